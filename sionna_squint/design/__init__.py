@@ -1,0 +1,1 @@
+"""Codebook design, one file a method."""

@@ -1,0 +1,1 @@
+"""Analytic SE, BER and bounds, in NumPy and SciPy."""

@@ -1,0 +1,116 @@
+"""The mean of a function of the beam gain, over a codebook's users and the band."""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codebook import Codebook
+from ..geometry import array_gain
+from ..validation import FloatArray, check_decibels, check_squint, refusal
+from .quadrature import angle_rule, band_rule, equivalent_angle_rule
+
+Metric = Callable[[FloatArray], FloatArray]
+GainSamples = Iterator[tuple[FloatArray, FloatArray]]
+
+_DENSITIES = tuple(16 * 2**doubling for doubling in range(11))
+_CHUNK = 2**15
+_MAX_NODES = 2**22
+
+
+def average_se(
+    codebook: Codebook, squint_factor: ArrayLike, *, snr_db: ArrayLike = 0.0
+) -> FloatArray | float:
+    """Return the SE in bit/s/Hz, averaged over the codebook's users and the band, within 1e-4.
+
+    Each user gets the beam of `codebook.beam_index`. `squint_factor` and `snr_db`, the SNR
+    before array gain, are scalars or arrays that broadcast against each other.
+
+    >>> from sionna_squint.design.dft import dft_codebook
+    >>> np.round(average_se(dft_codebook(128, 128), [0.0, 0.05]), 4)
+    array([6.598 , 4.1556])
+    """
+    snr = 10 ** (check_decibels("snr_db", snr_db) / 10)
+    return average_over_users(
+        codebook, squint_factor, snr, lambda snr: np.log1p(snr) / np.log(2), atol=2e-5, rtol=0.0
+    )
+
+
+def average_over_users(
+    codebook: Codebook,
+    squint_factor: ArrayLike,
+    snr: FloatArray,
+    metric: Metric,
+    *,
+    atol: float,
+    rtol: float,
+) -> FloatArray | float:
+    """Return the mean of `metric(snr * gain)`, in the broadcast shape of the two arrays."""
+    check_codebook(codebook)
+    squint = check_squint(squint_factor)
+    try:
+        squint, snr = np.broadcast_arrays(squint, snr)
+    except ValueError:
+        allowed = f"one that broadcasts against the SNR's, {snr.shape}"
+        raise refusal("the shape of squint_factor", squint.shape, allowed) from None
+    result = np.empty(squint.shape)
+    for value in np.unique(squint):
+        chosen = squint == value
+        result[chosen] = _linear_mean(codebook, float(value), snr[chosen], metric, atol, rtol)
+    return result[()]
+
+
+def check_codebook(codebook: Codebook) -> None:
+    """Refuse anything but a Codebook."""
+    if not isinstance(codebook, Codebook):
+        allowed = "a Codebook (see Codebook(weights) and load_codebook(name_or_path))"
+        raise refusal("codebook", codebook, allowed)
+
+
+def cell_gains(codebook: Codebook, cell: int, squint_factor: float, density: float) -> GainSamples:
+    """Yield gains over one cell and the band, in chunks, with weights that sum to 1 in all."""
+    cells, spacing = codebook.linear_geometry("cell_gains")
+    low, high = cells.edges[cell : cell + 2]
+    beam = int(cells.beams[cell])
+    lobes = codebook.num_ant * spacing
+    if codebook.delays is None:
+        angle, weight = equivalent_angle_rule(low, high, squint_factor, lobes, density, cells.users)
+        for start in range(0, len(angle), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            yield array_gain(codebook.weights[beam], angle[part], spacing), weight[part]
+        return
+    phi, phi_weight = angle_rule(low, high, lobes * (1 + squint_factor), density, cells.users)
+    # The gain changes over the band as fast as the delays that the lines leave uncancelled.
+    uncancelled = np.outer([low, high], codebook.layout.positions[:, 0]) - codebook.delays[beam]
+    ratio, band_weight = band_rule(squint_factor, np.ptp(uncancelled, axis=1).max(), density)
+    step = max(1, _CHUNK // len(phi))
+    for start in range(0, len(ratio), step):
+        part = slice(start, start + step)
+        gain = codebook.gain(beam, phi, ratio[part])
+        yield gain.ravel(), np.outer(band_weight[part], phi_weight).ravel()
+
+
+def _linear_mean(
+    codebook: Codebook, squint: float, snr: FloatArray, metric: Metric, atol: float, rtol: float
+) -> FloatArray:
+    """Refine each cell's rule until it settles: nulls get sharper as the SNR rises."""
+    cells, _ = codebook.linear_geometry("average_se")
+    total, doubt = np.zeros(len(snr)), np.zeros(len(snr))
+    for cell, share in enumerate(cells.probabilities):
+        previous = np.full(len(snr), np.inf)
+        for density in _DENSITIES:
+            mean, num_nodes = np.zeros(len(snr)), 0
+            for gain, weight in cell_gains(codebook, cell, squint, density):
+                mean += metric(np.outer(snr, gain)) @ weight
+                num_nodes += len(gain)
+            change, previous = np.abs(mean - previous), mean
+            settled = (change <= atol + rtol * np.abs(mean)).all()
+            if settled or (num_nodes > _MAX_NODES and density > _DENSITIES[0]):
+                break
+        total += share * mean
+        doubt += share * change
+    if (doubt > 5 * (atol + rtol * np.abs(total))).any():
+        message = f"the quadrature did not settle: the result may be off by {doubt.max():.1e}"
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    return total
