@@ -1,0 +1,155 @@
+"""The package's own `.npz`, which holds every field of a Codebook."""
+
+import io
+import json
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from ..cells import Cells
+from ..codebook import Codebook
+from ..layout import ArrayLayout
+from ..validation import check_sizes, refusal
+from .errors import CodebookFileError, damaged, located
+from .numpy_arrays import Archive, write_archive
+from .sizes import check_bytes
+
+VERSION = 1
+VERSION_FIELD = "sionna_squint_codebook_version"
+_MAX_DESIGN_CHARACTERS = 2**22
+_CELL_PARTS = ("edges", "beams", "users")
+_PER_BEAM = ("delays", "history", "gap")
+_FIELDS = {
+    VERSION_FIELD,
+    *("weights", "positions", "polarization", "design", *_PER_BEAM),
+    *(f"{axis}_{part}" for axis in ("cells", "vertical_cells") for part in _CELL_PARTS),
+}
+
+
+def dumps(codebook: Codebook) -> bytes:
+    """Return the bytes of a codebook's native file. One codebook always gives the same bytes."""
+    if not isinstance(codebook, Codebook):
+        raise refusal("codebook", codebook, "a Codebook")
+    buffer = io.BytesIO()
+    write(codebook, buffer)
+    check_bytes(buffer.tell())
+    return buffer.getvalue()
+
+
+def loads(data: bytes) -> Codebook:
+    """Return the codebook in the bytes of a native file, or raise CodebookFileError."""
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise refusal("data", data, "the bytes of a native codebook file")
+    with located("codebook bytes"):
+        check_bytes(len(data))
+        return read(Archive(io.BytesIO(data)))
+
+
+def write(codebook: Codebook, file: IO[bytes]) -> None:
+    """Write the native file."""
+    design = json.dumps(dict(codebook.design), sort_keys=True, separators=(",", ":"))
+    _check_design_length(len(design))
+    arrays = {
+        VERSION_FIELD: np.array(VERSION, np.int64),
+        "weights": codebook.weights,
+        "positions": codebook.layout.positions,
+        "polarization": codebook.layout.polarization,
+        "design": np.array(design),
+    }
+    for axis in ("cells", "vertical_cells"):
+        if (cells := getattr(codebook, axis)) is not None:
+            arrays |= {f"{axis}_{part}": np.asarray(getattr(cells, part)) for part in _CELL_PARTS}
+    arrays |= {name: array for name in _PER_BEAM if (array := getattr(codebook, name)) is not None}
+    check_bytes(sum(array.nbytes for array in arrays.values()), "the codebook")
+    write_archive(file, arrays)
+
+
+def read(archive: Archive) -> Codebook:
+    """Return the codebook of a native file."""
+    _check_version(archive)
+    # A name that damage has changed must not pass as an optional field left out.
+    if unknown := sorted(set(archive.names) - _FIELDS):
+        raise CodebookFileError(f"array {unknown[0]!r} is no field of format version {VERSION}")
+    _check_declared_sizes(archive)
+    optional: dict[str, Any] = {
+        name: archive.read(name) for name in _PER_BEAM if name in archive.names
+    }
+    return Codebook(
+        archive.read("weights"),
+        layout=ArrayLayout(archive.read("positions"), _integers(archive, "polarization")),
+        cells=_cells(archive, "cells"),
+        vertical_cells=_cells(archive, "vertical_cells"),
+        design=_design(archive),
+        **optional,
+    )
+
+
+def _check_version(archive: Archive) -> None:
+    if archive.header(VERSION_FIELD).shape:
+        raise CodebookFileError(f"array {VERSION_FIELD!r} must be one integer")
+    check_version(int(_integers(archive, VERSION_FIELD)), VERSION)
+
+
+def check_version(found: int, newest: int) -> None:
+    """Refuse a format version that this release does not know."""
+    if found > newest:
+        raise CodebookFileError(
+            f"format version {found} is newer than version {newest}, which this release reads; "
+            "upgrade sionna-squint"
+        )
+    if found < 1:
+        raise CodebookFileError(f"format version {found} does not exist")
+
+
+def _check_declared_sizes(archive: Archive) -> None:
+    shape = archive.header("weights").shape
+    if len(shape) != 2:
+        raise refusal("the shape of weights", shape, "[num_beams, num_ant]")
+    num_ant, num_beams = check_sizes(shape[1], shape[0])
+    expected = {"positions": (num_ant, 2), "polarization": (num_ant,)}
+    for name, wanted in (expected | {"delays": shape, "gap": (num_beams,)}).items():
+        if name in archive.names and (found := archive.header(name).shape) != wanted:
+            raise refusal(f"the shape of {name}", found, str(wanted))
+    # Narrow numbers widen to eight bytes once read.
+    total = sum(8 * np.prod(archive.header(name).shape, dtype=object) for name in archive.names)
+    if total > limits.MAX_FILE_BYTES:
+        check_bytes(total, "the unpacked codebook")
+
+
+def _check_design_length(length: int) -> None:
+    if length > _MAX_DESIGN_CHARACTERS:
+        raise refusal("the length of design as JSON", length, f"at most {_MAX_DESIGN_CHARACTERS}")
+
+
+def _integers(archive: Archive, name: str) -> NDArray[Any]:
+    if archive.header(name).dtype.kind not in "iu":
+        raise CodebookFileError(f"array {name!r} must hold integers")
+    return archive.read(name)
+
+
+def _text(archive: Archive, name: str) -> str:
+    header = archive.header(name)
+    if header.shape or header.dtype.kind != "U":
+        raise CodebookFileError(f"array {name!r} must be one string")
+    _check_design_length(header.dtype.itemsize // 4)
+    with damaged(f"array {name!r}"):
+        return str(archive.read(name).item())
+
+
+def _cells(archive: Archive, axis: str) -> Cells | None:
+    edges, beams, users = names = [f"{axis}_{part}" for part in _CELL_PARTS]
+    if not set(names) & set(archive.names):
+        return None
+    with located(axis):
+        return Cells(archive.read(edges), _integers(archive, beams), _text(archive, users))
+
+
+def _design(archive: Archive) -> dict[str, Any]:
+    text = _text(archive, "design")
+    with damaged("array 'design'"):
+        design = json.loads(text)
+    if not isinstance(design, dict):
+        raise CodebookFileError("array 'design' must be a JSON object")
+    return design
