@@ -6,9 +6,25 @@ Names load on first use, so that importing the package loads no framework.
 import importlib
 from typing import Any
 
+import wrapt
+
+from .stack import prefer_backend
+
 __version__ = "0.1.0"
 
-_EXPORTS = {
+_LAYERS = {
+    "layers.beamformed": ["BeamformedChannel"],
+    "layers.channel": ["SquintedULAChannel"],
+    "layers.combiner": ["CodebookCombiner"],
+    "layers.link": ["SquintLink"],
+    "layers.metrics": ["SpectralEfficiency"],
+    "layers.precoder": ["CodebookPrecoder"],
+    "layers.rays": ["SquintedRayChannel"],
+}
+_EXPORTS = _LAYERS | {
+    "adapters.arrays": ["array_layout"],
+    "adapters.ofdm_channel": ["GenerateSquintedOFDMChannel", "SquintedOFDMChannel"],
+    "adapters.rt": ["squinted_cfr"],
     "cells": ["Cells"],
     "codebook": ["Codebook"],
     "geometry": ["array_response", "squint_factor"],
@@ -41,3 +57,18 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__", "plots"]
+
+
+def _announce_layers(keras: Any) -> None:
+    """Let Keras load a saved model whose layers this process has not used yet."""
+
+    def stand_in(name: str) -> type:
+        return type(name, (), {"from_config": lambda config: __getattr__(name).from_config(config)})
+
+    for names in _LAYERS.values():
+        for name in names:
+            keras.saving.get_custom_objects().setdefault(f"sionna_squint>{name}", stand_in(name))
+
+
+prefer_backend()
+wrapt.register_post_import_hook(_announce_layers, "keras")

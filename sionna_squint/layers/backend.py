@@ -1,0 +1,177 @@
+"""What differs between TensorFlow and PyTorch.
+
+The layers use these and Python's operators in place of `keras.ops`, which on PyTorch silently
+drops double precision and ignores Sionna's device.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from sionna.phy import config
+
+from . import FRAMEWORK
+
+Tensor = Any
+Shape = Sequence[Any]
+IS_TENSORFLOW = FRAMEWORK == "tensorflow"
+
+if IS_TENSORFLOW:
+    import tensorflow as tf
+
+    abs, argmax, broadcast_to, concat = tf.abs, tf.argmax, tf.broadcast_to, tf.concat
+    complex, conj, imag, real = tf.complex, tf.math.conj, tf.math.imag, tf.math.real
+    cos, sin, floor, sqrt, log, log1p = (
+        tf.cos,
+        tf.sin,
+        tf.floor,
+        tf.sqrt,
+        tf.math.log,
+        tf.math.log1p,
+    )
+    sum, mean, max, all = tf.reduce_sum, tf.reduce_mean, tf.reduce_max, tf.reduce_all
+    clip, einsum, is_finite, where = tf.clip_by_value, tf.einsum, tf.math.is_finite, tf.where
+    flip, reshape, stack, transpose = tf.reverse, tf.reshape, tf.stack, tf.transpose
+    cholesky, stop_gradient, is_tensor = tf.linalg.cholesky, tf.stop_gradient, tf.is_tensor
+    solve_lower, repeat_to = tf.linalg.triangular_solve, tf.broadcast_to
+
+    def convert(value: Any, dtype: str | None = None, device: str | None = None) -> Tensor:
+        """Return `value` as a tensor of `dtype`, without passing through a narrower type."""
+        if not tf.is_tensor(value):
+            value = value.value if hasattr(value, "trainable") else np.asarray(value)
+        tensor = tf.convert_to_tensor(value)
+        return tensor if dtype is None else tf.cast(tensor, dtype)
+
+    def constant(value: Any, dtype: str, device: str | None = None) -> Tensor:
+        """Return a tensor that outlives the graph in which its layer was made."""
+        with tf.init_scope():
+            return tf.constant(np.asarray(value, dtype))
+
+    def device_of(tensor: Tensor) -> str | None:
+        return None  # TensorFlow places operations itself.
+
+    def to_numpy(tensor: Tensor) -> Any:
+        """Return a tensor's value, or None inside a graph that does not know it yet."""
+        return tf.get_static_value(tensor)
+
+    def shape(tensor: Tensor) -> Shape:
+        """Return the sizes as ints, or as tensors where a graph leaves them open."""
+        return [tf.shape(tensor)[i] if n is None else n for i, n in enumerate(tensor.shape)]
+
+    def is_complex(tensor: Tensor) -> bool:
+        return bool(tensor.dtype.is_complex)
+
+    def take(tensor: Tensor, indices: Any, axis: int = 0) -> Tensor:
+        return tf.gather(tensor, indices, axis=axis)
+
+    def count_not_above(rising: Tensor, values: Tensor) -> Tensor:
+        found = tf.searchsorted(rising, tf.reshape(values, [-1]), "right", tf.int64)
+        return tf.reshape(found, shape(values))
+
+    def phasor(phase: Tensor) -> Tensor:
+        # XLA recomputes a sine in every loop that reads it, but keeps a complex exponential.
+        return tf.exp(tf.complex(tf.zeros_like(phase), phase))
+
+    def matmul_transposed(a: Tensor, b: Tensor) -> Tensor:
+        return tf.matmul(a, b, transpose_b=True)
+
+    def uniform(size: Shape, device: str | None = None) -> Tensor:
+        return config.tf_rng.uniform(size, dtype=tf.float64)
+
+    def map_rows(function: Callable[..., Tensor], tensors: Sequence[Tensor], dtype: str) -> Tensor:
+        """Apply `function` to each row of the tensors in turn, and stack the results."""
+        return tf.map_fn(
+            lambda row: function(*row),
+            list(tensors),
+            parallel_iterations=1,
+            fn_output_signature=dtype,
+        )
+
+    def assert_in_graph(valid: Tensor, message: str, values: Tensor) -> None:
+        # XLA would only log that it ignores the assertion.
+        if not tf.__internal__.get_enclosing_xla_context():
+            tf.debugging.Assert(tf.reduce_all(valid), [message, values], summarize=8)
+
+    def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+        """Return `function` in its fastest form for simulation, without gradients in mind."""
+        return tf.function(function, jit_compile=True)
+
+else:
+    import torch
+
+    abs, argmax, broadcast_to, concat = torch.abs, torch.argmax, torch.broadcast_to, torch.cat
+    complex, conj, imag, real = torch.complex, torch.conj_physical, torch.imag, torch.real
+    cos, sin, floor, sqrt = torch.cos, torch.sin, torch.floor, torch.sqrt
+    log, log1p = torch.log, torch.log1p
+    sum, mean, max, all = torch.sum, torch.mean, torch.amax, torch.all
+    clip, einsum, is_finite, where = torch.clamp, torch.einsum, torch.isfinite, torch.where
+    flip, reshape, stack, transpose = torch.flip, torch.reshape, torch.stack, torch.permute
+    cholesky, stop_gradient, is_tensor = torch.linalg.cholesky, torch.detach, torch.is_tensor
+
+    def repeat_to(tensor: Tensor, size: Shape) -> Tensor:
+        # A broadcast view would let a change to one element alter the others.
+        return tensor.expand(size).contiguous()
+
+    def solve_lower(lower: Tensor, right: Tensor) -> Tensor:
+        return torch.linalg.solve_triangular(lower, right, upper=False)
+
+    def convert(value: Any, dtype: str | None = None, device: str | None = None) -> Tensor:
+        if not torch.is_tensor(value):
+            value = value.value if hasattr(value, "trainable") else torch.tensor(np.array(value))
+            device = device or config.device
+        # Keras works out shapes on tensors without data, which cannot move.
+        device = None if value.is_meta else device
+        return value.to(device=device, dtype=dtype and getattr(torch, dtype))
+
+    def constant(value: Any, dtype: str, device: str | None = None) -> Tensor:
+        return convert(value, dtype, device)
+
+    def device_of(tensor: Tensor) -> str | None:
+        return str(tensor.device)
+
+    def to_numpy(tensor: Tensor) -> Any:
+        if not torch.is_tensor(tensor):
+            return np.asarray(tensor)
+        return None if tensor.is_meta else tensor.numpy(force=True)
+
+    def shape(tensor: Tensor) -> Shape:
+        return list(tensor.shape)
+
+    def is_complex(tensor: Tensor) -> bool:
+        return bool(tensor.is_complex())
+
+    def take(tensor: Tensor, indices: Any, axis: int = 0) -> Tensor:
+        index = convert(indices, "int64", device_of(tensor))
+        return tensor[(slice(None),) * (axis % tensor.ndim) + (index,)]
+
+    def count_not_above(rising: Tensor, values: Tensor) -> Tensor:
+        return torch.bucketize(values.contiguous(), rising, right=True)
+
+    def phasor(phase: Tensor) -> Tensor:
+        return torch.complex(torch.cos(phase), torch.sin(phase))
+
+    def matmul_transposed(a: Tensor, b: Tensor) -> Tensor:
+        return a @ b.mT
+
+    def uniform(size: Shape, device: str | None = None) -> Tensor:
+        generator = config.torch_rng(device)
+        return torch.rand(size, dtype=torch.float64, device=generator.device, generator=generator)
+
+    def map_rows(function: Callable[..., Tensor], tensors: Sequence[Tensor], dtype: str) -> Tensor:
+        return torch.stack([function(*row) for row in zip(*tensors, strict=True)])
+
+    def assert_in_graph(valid: Tensor, message: str, values: Tensor) -> None:
+        """PyTorch runs eagerly, so every check has already seen the values."""
+
+    def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+        return torch.no_grad()(function)
+
+
+def dtype_of(tensor: Tensor) -> str:
+    """Return a tensor's dtype by its NumPy name."""
+    return str(getattr(tensor.dtype, "name", tensor.dtype)).removeprefix("torch.")
+
+
+def device_argument(device: str | None) -> dict[str, str]:
+    """Return the keyword that puts a Sionna block on `device`. Sionna 1 has none."""
+    return {} if IS_TENSORFLOW else {"device": device or config.device}

@@ -1,0 +1,197 @@
+"""What the precoder and the combiner share: choosing beams and reporting the result."""
+
+from typing import Any
+
+import numpy as np
+from sionna.phy.mimo import StreamManagement
+from sionna.phy.ofdm import ResourceGrid
+
+from ..validation import check_choice, check_flag, refusal
+from . import backend, guards
+from .arithmetic import like, turn
+from .backend import Tensor
+from .band import check_grid, used_subcarriers
+from .beams import CodebookLayer, CodebookSource
+from .scores import beam_scores, distinct_best
+from .streams import stream_association
+
+
+class Beamformer(CodebookLayer):
+    """One end of a link that gives each of its streams a beam from a codebook.
+
+    Args:
+        resource_grid: gives the subcarriers, the OFDM symbols and the streams.
+        codebook: a Codebook, the name of a shipped one, or a path.
+        carrier_frequency: of the DC subcarrier, in Hz.
+        return_effective_channel: also return the channel through the beams, without the nulled
+            subcarriers, as Sionna's equalisers take it.
+        stream_management: which receiver each stream is for. By default there is one receiver.
+        return_beam_index: also return the chosen beams, last.
+        sweep: "wideband" judges a beam on all used subcarriers, and "carrier" on the one nearest
+            the carrier, as narrowband beam training would.
+        **kwargs: `trainable` and `architecture` as in `CodebookLayer`; `precision`, `device`.
+    """
+
+    def __init__(
+        self,
+        resource_grid: ResourceGrid,
+        codebook: CodebookSource,
+        carrier_frequency: float,
+        return_effective_channel: bool = False,
+        *,
+        stream_management: StreamManagement | None = None,
+        return_beam_index: bool = False,
+        sweep: str = "wideband",
+        **kwargs: Any,
+    ) -> None:
+        streams = (check_grid(resource_grid).num_tx, resource_grid.num_streams_per_tx)
+        association = stream_association(stream_management, *streams)
+        if association.shape[1:] != streams:
+            name = "num_tx and num_streams_per_tx of stream_management"
+            raise refusal(name, association.shape[1:], f"the resource grid's, {streams}")
+        arguments = {
+            "return_effective_channel": check_flag(
+                "return_effective_channel", return_effective_channel
+            ),
+            "stream_management": stream_management,
+            "return_beam_index": check_flag("return_beam_index", return_beam_index),
+            "sweep": check_choice("sweep", sweep, ("wideband", "carrier")),
+        }
+        super().__init__(resource_grid, codebook, carrier_frequency, arguments, **kwargs)
+        self._association = association
+        num_beams, num_streams = self.codebook.num_beams, self._index_shape()[1]
+        if num_beams < num_streams:
+            raise refusal(
+                "the codebook's num_beams", num_beams, f"at least {num_streams}, one a stream"
+            )
+
+    def select_beams(
+        self, h: Tensor, no: Tensor | None = None, phi: Tensor | None = None
+    ) -> Tensor:
+        """Return the beams that a call would choose, [batch, num_arrays, num_streams], as int64."""
+        return self._choose(self._checked_channel(h), no, phi, None)
+
+    def effective_channel(self, h: Tensor, beam_index: Tensor) -> Tensor:
+        """Return `h` through the given beams, with all its subcarriers, as `RZFPrecoder` needs."""
+        h = self._checked_channel(h)
+        return self._through_beams(h, self._choose(h, None, None, beam_index))
+
+    def _index_shape(self) -> tuple[int, int]:
+        """Return the number of arrays at this end, and the number of streams at each."""
+        raise NotImplementedError
+
+    def _array_axis(self) -> str:
+        """Return the name of the channel's axis that this end's antennas lie on."""
+        raise NotImplementedError
+
+    def _links(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None, np.ndarray]:
+        """Return the links to score, their noise, and each stream's link.
+
+        The links are [batch, num_links, num_ant, num_far_ant, num_symbols, num_subcarriers], the
+        noise comes in as [batch, num_rx] and leaves as [batch, num_links].
+        """
+        raise NotImplementedError
+
+    def _through_beams(self, h: Tensor, index: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def _checked_channel(self, h: Tensor) -> Tensor:
+        h = self._complex(h)
+        num_rx, num_tx, _ = self._association.shape
+        if len(h.shape) == 7 and self._arguments.stream_management is None and h.shape[1] != 1:
+            raise refusal(
+                "stream_management", None, f"given for a channel to {h.shape[1]} receivers"
+            )
+        sizes = {"batch": None, "num_rx": num_rx, "num_rx_ant": None, "num_tx": num_tx}
+        sizes |= {"num_tx_ant": None, "num_ofdm_symbols": None, "fft_size": None}
+        guards.check_shape("h", h, **sizes)
+        num_ant = h.shape[list(sizes).index(self._array_axis())]
+        if num_ant != self.codebook.num_ant:
+            allowed = f"the codebook's num_ant, {self.codebook.num_ant}"
+            raise refusal(f"{self._array_axis()} of h", num_ant, allowed)
+        self._used(h)
+        return h
+
+    def _used(self, h: Tensor) -> Tensor:
+        return used_subcarriers(h, self._arguments.resource_grid, "h")
+
+    def _choose(
+        self, h: Tensor, no: Tensor | None, phi: Tensor | None, beam_index: Tensor | None
+    ) -> Tensor:
+        """Return [batch, num_arrays, num_streams], with -1 for a bad sample under XLA."""
+        if phi is not None and beam_index is not None:
+            raise ValueError("give phi or beam_index to choose the beam, not both")
+        shape = [backend.shape(h)[0], *self._index_shape()]
+        if beam_index is not None:
+            return self._checked_index(self._per_stream("beam_index", beam_index, shape))
+        if phi is None:
+            scores, valid = self._sweep(h, no)
+        else:
+            phi = self._per_stream("phi", phi, shape)
+            own = self._index_at(phi)
+            if shape[2] == 1:
+                return own
+            scores, valid = self._nearness(phi, own), own >= 0
+        index = distinct_best(scores)
+        return backend.where(guards.per_sample(valid)[:, None, None], index, like(-1, index))
+
+    def _sweep(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor]:
+        batch_size = backend.shape(h)[0]
+        h, offsets = self._used(h), self._band.offsets(len(self._band.used))
+        if self._arguments.sweep == "carrier":
+            nearest = int(np.abs(offsets).argmin())
+            h, offsets = h[..., nearest : nearest + 1], offsets[nearest : nearest + 1]
+        noise_is_valid = like(True, h, "bool")
+        if no is not None:
+            no, valid = guards.noise_variance(no, backend.shape(h)[:3], self.device)
+            no, noise_is_valid = backend.mean(no, 2), guards.per_sample(valid)[:, None]
+        links, no, link_of_stream = self._links(h, no)
+        scores = beam_scores(
+            backend.reshape(links, [-1, *links.shape[2:]]),
+            self._carrier_weights(),
+            self._delays,
+            like(offsets, h, "float64"),
+            None if no is None else backend.reshape(no, [-1]),
+        )
+        scores = backend.reshape(scores, [batch_size, links.shape[1], self.codebook.num_beams])
+        valid = guards.require_finite("h", backend.sum(scores, 2)) & noise_is_valid
+        return backend.take(scores, link_of_stream, 1), valid
+
+    def _per_stream(self, name: str, value: Any, shape: list[Any]) -> Tensor:
+        """Return a value for each stream. Axes of size 1 may be left out of `value`."""
+        tensor = guards.as_real(name, value, self.device)
+        batch_size, num_arrays, num_streams = shape
+        forms = [shape, [batch_size, num_arrays * num_streams]]
+        if num_arrays * num_streams == 1:
+            forms += [[batch_size], []]
+        if not any(guards.fits(tensor.shape, [None, *form[1:]][: len(form)]) for form in forms) or (
+            not guards.fits(tensor.shape[:1], shape[:1][: len(tensor.shape)], broadcast=True)
+        ):
+            batch = batch_size if isinstance(batch_size, int) else "batch"
+            allowed = (
+                f"[{batch}, {num_arrays}, {num_streams}]: a value for each sample, array and stream"
+            )
+            raise refusal(f"the shape of {name}", tuple(tensor.shape), allowed)
+        return backend.broadcast_to(backend.reshape(tensor, [-1, num_arrays, num_streams]), shape)
+
+    def _weights_over_band(self, index: Tensor, width: int) -> Tensor:
+        """Return [batch, num_arrays, num_streams, num_ant], and with delays a subcarrier axis."""
+        weights = self._beam_weights(index)
+        if self._delays is None:
+            return weights
+        offsets = like(self._band.offsets(width), self._delays)
+        delays = self._rows(self._delays, index)
+        return weights[..., None] * turn(-delays[..., None] * offsets, self.cdtype)
+
+    def _apply(self, equation: str, weights: Tensor, tensor: Tensor) -> Tensor:
+        """Run an einsum whose weights have the subcarrier axis `m` only with delays."""
+        flat = equation.replace("m,", ",")
+        return backend.einsum(flat if self._delays is None else equation, weights, tensor)
+
+    def _outputs(self, signal: Tensor, h: Tensor, index: Tensor) -> Any:
+        outputs = [signal]
+        if self._arguments.return_effective_channel:
+            outputs.append(self._used(self._through_beams(h, index)))
+        if self._arguments.return_beam_index:
+            outputs.append(index)
+        return signal if len(outputs) == 1 else tuple(outputs)

@@ -1,0 +1,162 @@
+"""The base of the layers that hold a codebook, fixed or trainable."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+from sionna.phy.ofdm import ResourceGrid
+
+from ..codebook import Codebook
+from ..formats import as_codebook
+from ..validation import ARCHITECTURES, check_choice, check_flag, refusal
+from . import backend, guards
+from .arithmetic import arange, like, power, scale, turn
+from .backend import Tensor
+from .band import Band
+from .base import SquintLayer
+
+CodebookSource = Codebook | str | os.PathLike[str]
+
+
+class CodebookLayer(SquintLayer):
+    """A layer that applies beams from a codebook.
+
+    Args:
+        resource_grid: gives the subcarriers and the number of OFDM symbols.
+        codebook: a Codebook, the name of a shipped one, or a path.
+        carrier_frequency: of the DC subcarrier, in Hz.
+        arguments: the subclass's further constructor arguments.
+        trainable: make the weights Keras variables. They keep unit norm, constant modulus if
+            analog, and the codebook's phase grid if it has one. Delays and cells stay fixed.
+        architecture: the constraint to train under, "hybrid" or "analog". By default the
+            codebook's own, which for DFT beams is "analog".
+    """
+
+    def __init__(
+        self,
+        resource_grid: ResourceGrid,
+        codebook: CodebookSource,
+        carrier_frequency: float,
+        arguments: dict[str, Any],
+        *,
+        trainable: bool = False,
+        architecture: str | None = None,
+        _has_variables: bool | None = None,
+        **kwargs: Any,
+    ) -> None:
+        band = Band.of(resource_grid, carrier_frequency)
+        codebook = as_codebook(codebook)
+        # Stored apart from `trainable`, so that a trained and then frozen layer loads whole.
+        has_variables = (
+            check_flag("trainable", trainable) if _has_variables is None else _has_variables
+        )
+        if architecture is not None:
+            check_choice("architecture", architecture, ARCHITECTURES)
+            if not has_variables:
+                raise refusal("architecture", architecture, "left out unless trainable=True")
+        common = {
+            "resource_grid": resource_grid,
+            "codebook": codebook,
+            "carrier_frequency": band.carrier_frequency,
+            "architecture": architecture,
+            "_has_variables": has_variables,
+        }
+        super().__init__(common | arguments, trainable=trainable, **kwargs)
+        self._band = band
+        self._architecture = architecture or codebook.architecture
+        self._phase_bits = codebook.design.get("phase_bits")
+        self._delays = None if codebook.delays is None else self._constant(codebook.delays)
+        if has_variables:
+            self._add_variables(codebook)
+        else:
+            self._fixed_weights = self._constant(codebook.weights, self.cdtype)
+        self.build()  # PyTorch sees a layer's parameters only once it is built.
+
+    @property
+    def codebook(self) -> Codebook:
+        """The codebook that the layer was made with. See `to_codebook` for trained weights."""
+        return self._arguments.codebook
+
+    def to_codebook(self) -> Codebook:
+        """Return the layer's present weights as a Codebook, with the same cells and delays."""
+        if not self._arguments._has_variables:
+            return self.codebook
+        design = {"method": "trained", "architecture": self._architecture}
+        design |= {key: self.codebook.design.get(key) for key in ("phase_bits", "num_delays")}
+        weights = backend.to_numpy(self._learned_weights("complex128"))
+        return self.codebook.replace(weights=weights, design=design, history=None, gap=None)
+
+    def _add_variables(self, codebook: Codebook) -> None:
+        def variable(name: str, value: np.ndarray) -> Any:
+            created = self.add_weight(value.shape, "zeros", self.rdtype, name=name)
+            created.assign(backend.convert(value, self.rdtype))
+            created.trainable = self.trainable
+            return created
+
+        # Entries near 1 let one learning rate suit every array size.
+        start = codebook.weights * math.sqrt(codebook.num_ant)
+        if self._architecture == "hybrid" and not self._phase_bits:
+            self.real, self.imag = variable("real", start.real), variable("imag", start.imag)
+            return
+        self.phase = variable("phase", np.angle(start))
+        if self._architecture == "hybrid":
+            self.amplitude = variable("amplitude", np.abs(start))
+
+    def _learned_weights(self, cdtype: str) -> Tensor:
+        def read(variable: Any) -> Tensor:
+            return backend.convert(variable, "float64", self.device)
+
+        if self._architecture == "hybrid" and not self._phase_bits:
+            weights = backend.complex(read(self.real), read(self.imag))
+        else:
+            cycles = read(self.phase) / (2 * math.pi)
+            if self._phase_bits:
+                levels = 2**self._phase_bits
+                # The gradient passes straight through the rounding.
+                rounded = backend.floor(cycles * levels + 0.5) / levels
+                cycles = backend.stop_gradient(rounded) + (cycles - backend.stop_gradient(cycles))
+            weights = turn(cycles, "complex128")
+            if self._architecture == "hybrid":
+                weights = scale(weights, backend.abs(read(self.amplitude)))
+        unit = scale(weights, backend.sum(power(weights), -1, True) ** -0.5)
+        return backend.convert(unit, cdtype)
+
+    def _carrier_weights(self) -> Tensor:
+        """Return all weights at the carrier, [num_beams, num_ant]."""
+        if self._arguments._has_variables:
+            return self._learned_weights(self.cdtype)
+        return self._fixed_weights
+
+    def _beam_weights(self, index: Tensor) -> Tensor:
+        """Return the weights at the carrier, [..., num_ant]; NaN where `index` is -1."""
+        return guards.poison(self._rows(self._carrier_weights(), index), index >= 0)
+
+    def _rows(self, table: Tensor, index: Tensor) -> Tensor:
+        return backend.take(table, backend.where(index >= 0, index, like(0, index)))
+
+    def _checked_index(self, beam_index: Tensor) -> Tensor:
+        """Return float64 beam numbers as int64, with -1 for a bad one that XLA lets through."""
+        last = self.codebook.num_beams - 1
+        valid = (beam_index >= 0) & (beam_index <= last) & (backend.floor(beam_index) == beam_index)
+        guards.require(valid, "beam_index", beam_index, f"an integer from 0 to {last}")
+        return backend.convert(backend.where(valid, beam_index, like(-1, beam_index)), "int64")
+
+    def _index_at(self, phi: Tensor) -> Tensor:
+        """Return the beam of each angle's cell, with -1 for a bad angle that XLA lets through."""
+        cells, _ = self.codebook.linear_geometry("the choice of a beam by phi")
+        valid = guards.require_angles(phi)
+        phi = backend.stop_gradient(backend.where(valid, phi, like(0, phi)))
+        cell = backend.count_not_above(like(np.append(cells.edges[1:-1], 2.0), phi), phi)
+        index = backend.take(like(cells.beams, phi, "int64"), cell)
+        return backend.where(valid, index, like(-1, index))
+
+    def _nearness(self, phi: Tensor, own: Tensor) -> Tensor:
+        """Rank the beams for each angle, [..., num_beams]: its own first, then by distance."""
+        cells, _ = self.codebook.linear_geometry("the choice of a beam by phi")
+        centres = np.full(self.codebook.num_beams, 4.0)  # A beam without a cell comes last.
+        by_width = np.argsort(cells.probabilities, kind="stable")
+        centres[cells.beams[by_width]] = cells.centres[by_width]
+        nearness = 8 - backend.abs(phi[..., None] - like(centres, phi))
+        is_own = own[..., None] == arange(len(centres), own)
+        return backend.where(is_own, like(16, phi), nearness)

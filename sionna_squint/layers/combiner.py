@@ -1,0 +1,98 @@
+"""Receive beams from a codebook."""
+
+from typing import Any
+
+import numpy as np
+
+from . import backend, guards
+from .arithmetic import like, power, reciprocal_or_one, scale
+from .backend import Tensor
+from .base import register
+from .beamformer import Beamformer
+
+# A beam with less than this share of its power outside the earlier beams adds only rounding.
+_NEW_POWER_FLOOR = 1e-8
+
+
+@register
+class CodebookCombiner(Beamformer):
+    """Receive each stream on its own codebook beam, as `sum_n y[n] w[n]`.
+
+    The constructor is `Beamformer`'s. Overlapping beams would correlate the noise, which Sionna's
+    equalisers take to be white. So a receiver's beams are orthonormalised in stream order, as a
+    digital stage would do. That loses nothing, and each output keeps the noise variance `no`.
+
+    Call arguments:
+        y: [batch, num_rx, num_rx_ant, num_ofdm_symbols, fft_size].
+        h: [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size], or a
+            precoder's effective channel.
+        no, phi, beam_index: as for `CodebookPrecoder`, for [batch, num_rx, num_streams_per_rx].
+
+    Returns:
+        y_combined: [batch, num_rx, num_streams_per_rx, num_ofdm_symbols, fft_size].
+        h_eff: [batch, num_rx, num_streams_per_rx, num_tx, num_tx_ant, num_ofdm_symbols,
+            num_effective_subcarriers], with `return_effective_channel`.
+        beam_index: [batch, num_rx, num_streams_per_rx], with `return_beam_index`.
+    """
+
+    def call(
+        self,
+        y: Tensor,
+        h: Tensor,
+        no: Tensor | None = None,
+        phi: Tensor | None = None,
+        beam_index: Tensor | None = None,
+    ) -> Any:
+        y, h = self._complex(y), self._checked_channel(h)
+        guards.check_shape(
+            "y",
+            y,
+            batch=h.shape[0],
+            num_rx=self._index_shape()[0],
+            num_rx_ant=self.codebook.num_ant,
+            num_ofdm_symbols=None,
+            fft_size=self._band.fft_size,
+        )
+        index = self._choose(h, no, phi, beam_index)
+        weights = _orthonormal(self._weights_over_band(index, self._band.fft_size))
+        return self._outputs(self._apply("bisnm,bintm->bistm", weights, y), h, index)
+
+    def _index_shape(self) -> tuple[int, int]:
+        return len(self._association), int(self._association[0].sum())
+
+    def _array_axis(self) -> str:
+        return "num_rx_ant"
+
+    def _links(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None, np.ndarray]:
+        num_rx, num_tx, num_streams = self._association.shape
+        num_ant, num_far, grid = h.shape[2], h.shape[4], h.shape[5:]
+        links = backend.transpose(h, (0, 1, 3, 4, 2, 5, 6))
+        wanted = np.flatnonzero(self._association)
+        if num_far == num_streams:
+            links = backend.reshape(links, [-1, self._association.size, num_ant, 1, *grid])
+            served = wanted
+        else:
+            # Antennas that are not yet streams all count for each of their transmitter's streams.
+            links = backend.reshape(links, [-1, num_rx * num_tx, num_far, num_ant, *grid])
+            links, served = backend.transpose(links, (0, 1, 3, 2, 4, 5)), wanted // num_streams
+        no = None if no is None else backend.take(no, wanted // (num_tx * num_streams), 1)
+        return backend.take(links, served, 1), no, np.arange(len(wanted)).reshape(num_rx, -1)
+
+    def _through_beams(self, h: Tensor, index: Tensor) -> Tensor:
+        weights = _orthonormal(self._weights_over_band(index, h.shape[-1]))
+        return self._apply("bisnm,binjatm->bisjatm", weights, h)
+
+
+def _orthonormal(weights: Tensor) -> Tensor:
+    """Run Gram-Schmidt over the streams of [batch, num_rx, num_streams, num_ant, ...]."""
+    if weights.shape[2] == 1:
+        return weights
+    basis: list[Tensor] = []
+    for stream in range(weights.shape[2]):
+        rest = backend.convert(weights[:, :, stream], "complex128")
+        for earlier in basis:
+            rest = rest - earlier * backend.sum(backend.conj(earlier) * rest, 2, True)
+        energy = backend.sum(power(rest), 2, True)
+        is_new = like(energy > _NEW_POWER_FLOOR, energy)
+        basis.append(scale(rest, is_new * backend.sqrt(reciprocal_or_one(energy))))
+    return like(backend.stack(basis, 2), weights)

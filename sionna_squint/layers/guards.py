@@ -1,0 +1,100 @@
+"""Checks on the tensors that a layer is called with.
+
+A bad value raises ValueError eagerly and InvalidArgumentError in a TensorFlow graph. XLA drops
+assertions, so each check also returns where the values are valid, and `poison` turns the
+results of the others into NaN.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..validation import ANGLE_RULE, refusal
+from . import backend
+from .arithmetic import like, pad_rank, scale
+from .backend import Tensor
+
+
+def require(valid: Tensor, name: str, values: Tensor, allowed: str) -> Tensor:
+    """Raise unless `valid`, a mask in the shape of `values`, is all true. Return the mask."""
+    known, shown = backend.to_numpy(valid), None
+    if known is not None and known.all():
+        return valid
+    if known is not None:
+        shown = backend.to_numpy(values)
+    if shown is not None:
+        raise refusal(name, np.asarray(shown)[~known][0], allowed)
+    backend.assert_in_graph(valid, f"{name} must be {allowed}, got", values)
+    return valid
+
+
+def as_real(name: str, value: Any, device: str | None) -> Tensor:
+    """Return a real argument as a float64 tensor."""
+    if not backend.is_tensor(value) and not hasattr(value, "trainable"):
+        if np.asarray(value).dtype.kind not in "iuf":
+            raise refusal(name, value, "a real number or a tensor of them")
+    elif backend.is_complex(backend.convert(value)):
+        raise refusal(f"the dtype of {name}", backend.dtype_of(value), "real")
+    return backend.convert(value, "float64", device)
+
+
+def require_angles(phi: Tensor) -> Tensor:
+    """Check spatial angles."""
+    return require(backend.abs(phi) <= 1, "phi", phi, ANGLE_RULE)
+
+
+def require_finite(name: str, values: Tensor) -> Tensor:
+    """Check that real values are finite."""
+    return require(backend.is_finite(values), name, values, "finite")
+
+
+def require_positive(name: str, values: Tensor, unit: str) -> Tensor:
+    """Check that values are finite and above 0."""
+    valid = (values > 0) & backend.is_finite(values)
+    return require(valid, name, values, f"finite and above 0 ({unit})")
+
+
+def noise_variance(no: Any, shape: Sequence[Any], device: str | None) -> tuple[Tensor, Tensor]:
+    """Return `no` broadcast from the left to `shape`, as Sionna does, and where it is valid."""
+    no = as_real("no", no, device)
+    allowed = "a scalar, or leading axes of [batch, num_rx, num_rx_ant]"
+    if not fits(no.shape, shape[: len(no.shape)], broadcast=True):
+        raise refusal("the shape of no", tuple(no.shape), allowed)
+    valid = require_positive("no", no, "a linear noise variance, not dB")
+    safe = backend.where(valid, no, like(1, no))
+    no, valid = (backend.broadcast_to(pad_rank(x, len(shape)), shape) for x in (safe, valid))
+    return no, valid
+
+
+def fits(shape: Sequence[Any], wanted: Sequence[Any], broadcast: bool = False) -> bool:
+    """Return whether the shapes agree wherever both sizes are known."""
+    return len(shape) == len(wanted) and all(
+        not isinstance(a, int) or not isinstance(b, int) or a == b or (broadcast and a == 1)
+        for a, b in zip(shape, wanted, strict=True)
+    )
+
+
+def check_shape(name: str, tensor: Tensor, **sizes: Any) -> None:
+    """Refuse a tensor whose axes are not the named `sizes`. None allows any size."""
+    if not fits(tensor.shape, list(sizes.values())):
+        axes = (f"{axis}={n}" if isinstance(n, int) else axis for axis, n in sizes.items())
+        shown = "[" + ", ".join(map(str, tensor.shape)) + "]"
+        raise ValueError(f"the shape of {name} must be [{', '.join(axes)}], got {shown}")
+
+
+def per_sample(valid: Tensor) -> Tensor:
+    """Reduce a mask to [batch]: a sample is valid if all of its values are."""
+    rank = len(valid.shape)
+    return backend.all(valid, tuple(range(1, rank))) if rank > 1 else valid
+
+
+def poison(tensor: Tensor, valid: Tensor) -> Tensor:
+    """Return `tensor` with NaN where `valid`, a mask over its leading axes, is false."""
+    known = backend.to_numpy(valid)
+    if known is not None and known.all():
+        return tensor
+    factor = backend.where(valid, like(1, valid, "float32"), like(math.nan, valid, "float32"))
+    factor = pad_rank(factor, len(tensor.shape))
+    return scale(tensor, factor) if backend.is_complex(tensor) else tensor * like(factor, tensor)

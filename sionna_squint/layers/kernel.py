@@ -1,0 +1,89 @@
+"""The sum of rays over a uniform subcarrier grid, which every channel here comes down to."""
+
+import math
+
+import numpy as np
+
+from . import backend
+from .arithmetic import like, map_chunks, power, reciprocal_or_one, scale, turn
+from .backend import Tensor
+
+Parts = tuple[Tensor, Tensor]
+
+# Real numbers in the factors of one chunk. This keeps them in cache, and bounds the memory.
+_CHUNK_SIZE = 2**21
+
+
+def sum_rays(gain: Tensor, slope: Tensor, fft_size: int) -> Tensor:
+    """Return `sum_p gain[t, p] exp(j 2 pi slope[p] m)` on each subcarrier index `m` from DC.
+
+    Writing `m` as a block's centre plus an offset turns the sum into matrix products between
+    two small tables of phasors, so rays times subcarriers is never formed. Offsets come in
+    opposite pairs, which makes those products real and halves them.
+
+    Args:
+        gain: [..., num_times, num_rays], complex.
+        slope: [..., num_rays], float64, in cycles a subcarrier.
+
+    Returns:
+        [..., num_times, fft_size], in the dtype of `gain`.
+    """
+    *outer, num_times, num_rays = backend.shape(gain)
+    cdtype = backend.dtype_of(gain)
+    # This width makes the two tables about equally large.
+    width = 2 ** round(math.log2(math.sqrt(2 * num_times * fft_size)))
+    width = max(2, min(width, 2 ** (fft_size - 1).bit_length()))
+    num_blocks = -(-fft_size // width)
+
+    def on_chunk(gain: Tensor, slope: Tensor) -> Tensor:
+        first_centre = (width - 1) / 2 - fft_size // 2
+        centres = _ramp(slope, first_centre, width, num_blocks, cdtype)
+        cos, sin = _ramp(slope, 0.5, 1, width // 2, cdtype)
+        turned = _multiply(_parts(gain[:, :, None]), (centres[0][:, None], centres[1][:, None]))
+        real, imag = (backend.reshape(x, [-1, num_times * num_blocks, num_rays]) for x in turned)
+        real_cos, real_sin, imag_cos, imag_sin = (
+            backend.matmul_transposed(a, b) for a in (real, imag) for b in (cos, sin)
+        )
+        below = backend.complex(real_cos + imag_sin, imag_cos - real_sin)
+        above = backend.complex(real_cos - imag_sin, imag_cos + real_sin)
+        blocks = backend.concat([backend.flip(below, [2]), above], 2)
+        return backend.reshape(blocks, [-1, num_times, num_blocks * width])[..., :fft_size]
+
+    rows = [
+        backend.reshape(gain, [-1, num_times, num_rays]),
+        backend.reshape(backend.broadcast_to(slope, [*outer, num_rays]), [-1, num_rays]),
+    ]
+    limit = max(1, _CHUNK_SIZE // (num_rays * (2 * num_times * num_blocks + width)))
+    # A power of two usually divides the number of rows, which saves a copy.
+    h = map_chunks(on_chunk, rows, 2 ** (limit.bit_length() - 1), cdtype)
+    return backend.reshape(h, [*outer, num_times, fft_size])
+
+
+def normalized(h: Tensor, axes: tuple[int, ...]) -> Tensor:
+    """Return `h` with unit mean power over `axes`. An all-zero channel stays zero."""
+    # Squaring first would underflow under a large path loss.
+    peak = backend.max(backend.abs(backend.real(h)) + backend.abs(backend.imag(h)), axes, True)
+    inverse_peak = backend.stop_gradient(reciprocal_or_one(peak))
+    mean_power = backend.mean(power(scale(h, inverse_peak)), axes, True)
+    return scale(h, inverse_peak * backend.sqrt(reciprocal_or_one(mean_power)))
+
+
+def _ramp(slope: Tensor, start: float, step: int, count: int, cdtype: str) -> Parts:
+    """Return the cosine and sine of `2 pi slope (start + step i)`, [rows, count, num_rays]."""
+    # The outer product of two short ramps needs 2 sqrt(count) exponentials instead of count.
+    inner = 2 ** (count.bit_length() // 2)
+    outer = -(-count // inner)
+    fine = like(step * np.arange(inner)[:, None], slope)
+    coarse = like(start + step * inner * np.arange(outer)[:, None, None], slope)
+    slope = slope[:, None, None]
+    ramp = _multiply(_parts(turn(slope * fine, cdtype)), _parts(turn(slope * coarse, cdtype)))
+    cos, sin = (backend.reshape(x, [-1, outer * inner, x.shape[-1]])[:, :count] for x in ramp)
+    return cos, sin
+
+
+def _parts(z: Tensor) -> Parts:
+    return backend.real(z), backend.imag(z)
+
+
+def _multiply(a: Parts, b: Parts) -> Parts:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]

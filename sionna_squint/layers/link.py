@@ -1,0 +1,188 @@
+"""An end-to-end OFDM link through a squinted array."""
+
+from typing import Any
+
+import numpy as np
+from sionna.phy.ofdm import ResourceGrid
+from sionna.phy.utils import ebnodb2no
+
+from .. import limits
+from ..formats import as_codebook
+from ..validation import (
+    BITS_PER_SYMBOL,
+    check_angles,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_scalar,
+    refusal,
+)
+from . import backend, guards
+from .arithmetic import like
+from .backend import Tensor
+from .band import Band
+from .base import SquintLayer, register
+from .beamformed import BeamformedChannel
+from .beams import CodebookSource
+from .channel import batch_values
+from .metrics import SpectralEfficiency
+from .transceiver import Transceiver
+
+
+@register
+class SquintLink(SquintLayer):
+    """One stream from random bits to their estimates, for `sim_ber` and `PlotBER.simulate`.
+
+    Each sample is one user: a line-of-sight angle served by its cell's beam, or a draw of
+    `channel_model` served by the beam with the best SE. Eb/N0 is before array gain and, as in
+    Sionna's `ebnodb2no`, pays for the grid's pilots and cyclic prefix.
+
+    Args:
+        resource_grid: for one transmitter and one stream.
+        codebook: a Codebook, the name of a shipped one, or a path.
+        carrier_frequency: of the DC subcarrier, in Hz.
+        num_bits_per_symbol: 2, 4, 6 or 8, for Gray-coded QAM.
+        coderate: of the 5G LDPC code, or None for no code. A grid too large for one codeword
+            holds several equal ones, interleaved over all of it.
+        perfect_csi: False estimates the channel from the grid's pilots by least squares.
+        squint: False computes the array's phases at the carrier alone, as Sionna does.
+        phi: one fixed spatial angle. By default angles are drawn as the codebook's cells say.
+        channel_model: a CDL, UMi, UMa or RMa model of one link, in place of the line of sight.
+            The codebook's array transmits, or receives from a single antenna.
+        normalize_channel: give each draw of `channel_model` unit mean power an antenna pair.
+
+    Call arguments:
+        batch_size: the number of users.
+        ebno_db: a scalar or [batch].
+        phi: a scalar or [batch], for this call.
+
+    Returns:
+        b, b_hat: [batch, num_codewords, k]. Without a code the whole grid is one block.
+    """
+
+    def __init__(
+        self,
+        resource_grid: ResourceGrid,
+        codebook: CodebookSource,
+        carrier_frequency: float,
+        *,
+        num_bits_per_symbol: int = 2,
+        coderate: float | None = 0.5,
+        perfect_csi: bool = True,
+        squint: bool = True,
+        phi: float | None = None,
+        channel_model: Any = None,
+        normalize_channel: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        carrier_frequency = Band.of(resource_grid, carrier_frequency).carrier_frequency
+        streams = (resource_grid.num_tx, resource_grid.num_streams_per_tx)
+        if streams != (1, 1):
+            allowed = "(1, 1); build a link of several streams from CodebookPrecoder"
+            raise refusal("num_tx and num_streams_per_tx of resource_grid", streams, allowed)
+        codebook = as_codebook(codebook)
+        bits = int(check_choice("num_bits_per_symbol", num_bits_per_symbol, BITS_PER_SYMBOL))
+        arguments = {
+            "resource_grid": resource_grid,
+            "codebook": codebook,
+            "carrier_frequency": carrier_frequency,
+            "num_bits_per_symbol": bits,
+            "coderate": coderate,
+            "perfect_csi": check_flag("perfect_csi", perfect_csi),
+            "squint": check_flag("squint", squint),
+            "phi": None if phi is None else check_scalar("phi", check_angles(phi)),
+            "channel_model": channel_model,
+            "normalize_channel": check_flag("normalize_channel", normalize_channel),
+        }
+        super().__init__(arguments, **kwargs)
+        self._refuse_angle_with_model(phi)
+        array = (resource_grid, codebook, carrier_frequency)
+        if channel_model is None:
+            self._channel = BeamformedChannel(*array, squint=squint, **self._placement)
+        else:
+            # The adapters build on the layers, and only a link with a model needs them.
+            from ..adapters.swept_channel import SweptChannel
+
+            self._channel = SweptChannel(
+                channel_model, *array, squint, normalize_channel, **self._placement
+            )
+        self._spectral_efficiency = SpectralEfficiency(resource_grid, **self._placement)
+        self._transceiver = Transceiver(
+            resource_grid, bits, coderate, perfect_csi, **self._placement
+        )
+
+    @property
+    def coderate(self) -> float:
+        """Information bits over sent bits, after rounding to whole codewords; 1 if uncoded."""
+        return self._transceiver.coderate
+
+    def noise_variance(self, ebno_db: Tensor) -> Tensor:
+        """Return the noise variance at each receive antenna, in the shape of `ebno_db`."""
+        ebno_db = backend.convert(ebno_db, self.rdtype, self.device)
+        bits, grid = self._arguments.num_bits_per_symbol, self._arguments.resource_grid
+        return ebnodb2no(ebno_db, bits, self.coderate, grid, **self._placement)
+
+    def call(
+        self, batch_size: Any, ebno_db: Tensor, phi: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        return self._run(batch_size, ebno_db, phi)[:2]
+
+    def measure(
+        self,
+        batch_size: Any,
+        ebno_db: Tensor,
+        phi: Tensor | None = None,
+        snr_db: Tensor | None = None,
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return `b`, `b_hat` and the SE of the same users, [batch], in bit/s/Hz.
+
+        The SE assumes perfect CSI. It is at the link's own noise, or at `snr_db` before array gain.
+        """
+        b, b_hat, h, no = self._run(batch_size, ebno_db, phi)
+        if snr_db is not None:
+            snr_db, valid = self._decibels("snr_db", snr_db, backend.shape(no)[0])
+            no = guards.poison(10 ** (-snr_db / 10), valid)
+        return b, b_hat, self._spectral_efficiency(h, no)
+
+    def _run(self, batch_size: Any, ebno_db: Tensor, phi: Tensor | None) -> tuple[Tensor, ...]:
+        known = backend.to_numpy(batch_size)
+        if known is not None:
+            batch_size = check_integer("batch_size", np.asarray(known).tolist())
+        ebno_db, valid = self._decibels("ebno_db", ebno_db, batch_size)
+        no = self.noise_variance(ebno_db)
+        self._refuse_angle_with_model(phi)
+        if self._arguments.channel_model is None:
+            h = self._channel(self._angles(batch_size, phi))
+        else:
+            h = self._channel(batch_size, no)
+        # Hard decisions would turn a NaN channel into plausible bits.
+        valid &= backend.is_finite(backend.real(h[:, 0, 0, 0, 0, 0, 0]))
+        b, b_hat = self._transceiver(batch_size, h, no)
+        return b, guards.poison(b_hat, valid), h, guards.poison(no, valid)
+
+    def _decibels(self, name: str, value: Any, batch_size: Any) -> tuple[Tensor, Tensor]:
+        level = self._for_batch(name, value, batch_size)
+        valid = backend.abs(level) <= limits.MAX_DECIBELS
+        guards.require(valid, name, level, f"finite and within {limits.MAX_DECIBELS:g} dB of 0")
+        return backend.where(valid, level, like(0, level)), valid
+
+    def _angles(self, batch_size: Any, phi: Tensor | None) -> Tensor:
+        phi = self._arguments.phi if phi is None else phi
+        if phi is not None:
+            return self._for_batch("phi", phi, batch_size)
+        cells = self._arguments.codebook.cells
+        share = backend.uniform([batch_size], self.device)
+        by_azimuth = cells.users == "azimuth"
+        low, high = (np.arcsin(cells.edges) if by_azimuth else cells.edges)[[0, -1]].tolist()
+        drawn = low + (high - low) * share
+        return backend.sin(drawn) if by_azimuth else drawn
+
+    def _for_batch(self, name: str, value: Any, batch_size: Any) -> Tensor:
+        values = batch_values(name, value, self.device)
+        if values.shape[0] != 1:
+            guards.check_shape(name, values, batch=batch_size)
+        return backend.broadcast_to(values, [batch_size])
+
+    def _refuse_angle_with_model(self, phi: Any) -> None:
+        if phi is not None and self._arguments.channel_model is not None:
+            raise refusal("phi", phi, "left out with a channel_model, which has its own angles")

@@ -1,0 +1,108 @@
+"""Spectral efficiency of an effective channel."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sionna.phy.mimo import StreamManagement
+from sionna.phy.ofdm import ResourceGrid
+
+from ..validation import check_flag, refusal
+from . import backend, guards
+from .arithmetic import like, pad_rank, power, scale
+from .backend import Tensor
+from .band import check_grid, used_subcarriers
+from .base import SquintLayer, register
+from .streams import stream_association
+
+
+@register
+class SpectralEfficiency(SquintLayer):
+    """The sum over streams of the mean `log2(1 + SINR)` behind an LMMSE receiver, in bit/s/Hz.
+
+    Streams have unit power and interfere with each other. Pilots and the cyclic prefix are not
+    deducted.
+
+    Args:
+        resource_grid: with it, guard carriers and a nulled DC are left out of the mean.
+        stream_management: which receiver each stream is for. Needed for more than one stream.
+        per_stream: return [batch, num_tx, num_streams_per_tx] instead of the sum.
+
+    Call arguments:
+        h_eff: [batch, num_rx, num_rx_ant, num_tx, num_streams_per_tx, num_ofdm_symbols,
+            num_subcarriers].
+        no: the noise variance, a scalar, [batch], [batch, num_rx] or [batch, num_rx, num_rx_ant].
+
+    Returns:
+        [batch].
+    """
+
+    def __init__(
+        self,
+        resource_grid: ResourceGrid | None = None,
+        stream_management: StreamManagement | None = None,
+        *,
+        per_stream: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        association = stream_association(stream_management)
+        arguments = {
+            "resource_grid": None if resource_grid is None else check_grid(resource_grid),
+            "stream_management": stream_management,
+            "per_stream": check_flag("per_stream", per_stream),
+        }
+        super().__init__(arguments, **kwargs)
+        self._association = association
+
+    def call(self, h_eff: Tensor, no: Tensor) -> Tensor:
+        h = self._checked_channel(h_eff)
+        no, valid = guards.noise_variance(no, backend.shape(h)[:3], self.device)
+        num_rx, num_tx, num_streams = self._association.shape
+        # Dividing by the noise before squaring keeps a large path loss from underflowing.
+        h = scale(h, pad_rank(no**-0.5, 7))
+        h = backend.reshape(h, [-1, num_rx, h.shape[2], num_tx * num_streams, *h.shape[5:]])
+        nats = backend.mean(_stream_rates(h), (3, 4))
+        wanted = like(self._association.reshape(num_rx, -1), nats)
+        se = backend.convert(backend.sum(nats * wanted, 1) / math.log(2), self.rdtype)
+        valid = guards.per_sample(valid) & guards.per_sample(guards.require_finite("h_eff", se))
+        se = guards.poison(se, valid)
+        if self._arguments.per_stream:
+            return backend.reshape(se, [-1, num_tx, num_streams])
+        return backend.sum(se, 1)
+
+    def _checked_channel(self, h_eff: Tensor) -> Tensor:
+        h = self._complex(h_eff)
+        axes = ("batch", "num_rx", "num_rx_ant", "num_tx", "num_streams_per_tx")
+        sizes: dict[str, Any] = dict.fromkeys((*axes, "num_ofdm_symbols", "num_subcarriers"))
+        guards.check_shape("h_eff", h, **sizes)
+        streams = (h.shape[1], h.shape[3], h.shape[4])
+        if streams != self._association.shape:
+            allowed = (
+                f"{self._association.shape}. Pass stream_management for other streams, and the "
+                "channel through the beams rather than one for each antenna"
+            )
+            raise refusal("(num_rx, num_tx, num_streams_per_tx) of h_eff", streams, allowed)
+        grid = self._arguments.resource_grid
+        return h if grid is None else used_subcarriers(h, grid, "h_eff")
+
+
+def _stream_rates(h: Tensor) -> Tensor:
+    """Return `ln(1 + SINR)` of every stream at every receiver, under unit noise.
+
+    `h` is [batch, num_rx, num_rx_ant, num_streams, num_symbols, num_subcarriers], and the result
+    has no antenna axis.
+    """
+    num_ant, num_streams = h.shape[2], h.shape[3]
+    if num_streams == 1:
+        return backend.log1p(backend.sum(power(h), 2))
+    # Interference is a difference of large powers, so it takes double precision.
+    h = backend.convert(h, "complex128")
+    if num_ant == 1:
+        signal = power(h[:, :, 0])
+        return backend.log1p(signal / (1 + (backend.sum(signal, 2, True) - signal)))
+    # 1 + SINR is one over the diagonal of (I + H^H H)^-1.
+    identity = like(np.eye(num_streams), h)
+    gram = identity + backend.einsum("biaktm,bialtm->bitmkl", backend.conj(h), h)
+    right = backend.broadcast_to(identity, backend.shape(gram))
+    error = backend.sum(power(backend.solve_lower(backend.cholesky(gram), right)), 4)
+    return backend.transpose(-backend.log(error), (0, 1, 4, 2, 3))

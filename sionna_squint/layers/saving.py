@@ -1,0 +1,91 @@
+"""The constructor arguments that are not JSON, as a `.keras` file holds them."""
+
+import base64
+from typing import Any
+
+import numpy as np
+from sionna.phy.mimo import StreamManagement
+from sionna.phy.ofdm import PilotPattern, ResourceGrid
+
+from .. import formats
+from ..codebook import Codebook
+from ..validation import refusal
+from . import backend
+
+CONFIG_VERSION = 1
+
+_GRID_INTEGERS = (
+    "num_ofdm_symbols",
+    "fft_size",
+    "num_tx",
+    "num_streams_per_tx",
+    "cyclic_prefix_length",
+)
+
+
+def encode_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return a layer's constructor arguments as JSON values, with the format's version."""
+    if arguments.get("channel_model") is not None:
+        raise NotImplementedError(
+            "A layer that holds a Sionna channel model cannot be saved, since Sionna cannot store "
+            "the model. Keep it outside the Keras model and pass its channel in as an input."
+        )
+    return {"config_version": CONFIG_VERSION} | {name: _encode(v) for name, v in arguments.items()}
+
+
+def decode_arguments(config: dict[str, Any]) -> dict[str, Any]:
+    """Undo `encode_arguments`."""
+    arguments = dict(config)
+    version = arguments.pop("config_version", None)
+    if version != CONFIG_VERSION:
+        allowed = f"{CONFIG_VERSION} (a newer file needs a newer sionna-squint)"
+        raise refusal("the saved layer's config_version", version, allowed)
+    if arguments.get("codebook") is not None:
+        arguments["codebook"] = formats.loads(base64.b64decode(arguments["codebook"]))
+    if arguments.get("resource_grid") is not None:
+        grid = _decode_grid(arguments["resource_grid"], arguments["precision"])
+        arguments["resource_grid"] = grid
+    if arguments.get("stream_management") is not None:
+        streams = arguments["stream_management"]
+        association = np.array(streams["rx_tx_association"])
+        arguments["stream_management"] = StreamManagement(
+            association, streams["num_streams_per_tx"]
+        )
+    return arguments
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Codebook):
+        return base64.b64encode(formats.dumps(value)).decode("ascii")
+    if isinstance(value, ResourceGrid):
+        return _encode_grid(value)
+    if isinstance(value, StreamManagement):
+        return {
+            "rx_tx_association": value.rx_tx_association.tolist(),
+            "num_streams_per_tx": int(value.num_streams_per_tx),
+        }
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _encode_grid(grid: ResourceGrid) -> dict[str, Any]:
+    pilots = backend.to_numpy(grid.pilot_pattern.pilots)
+    return {name: int(getattr(grid, name)) for name in _GRID_INTEGERS} | {
+        "subcarrier_spacing": float(grid.subcarrier_spacing),
+        "num_guard_carriers": [int(count) for count in grid.num_guard_carriers],
+        "dc_null": bool(grid.dc_null),
+        "pilot_positions": np.flatnonzero(backend.to_numpy(grid.pilot_pattern.mask)).tolist(),
+        "pilots_real": pilots.real.tolist(),
+        "pilots_imag": pilots.imag.tolist(),
+    }
+
+
+def _decode_grid(config: dict[str, Any], precision: str) -> ResourceGrid:
+    settings = dict(config)
+    positions = settings.pop("pilot_positions")
+    pilots = np.array(settings.pop("pilots_real")) + 1j * np.array(settings.pop("pilots_imag"))
+    grid = ResourceGrid(**settings, precision=precision)
+    if positions:
+        mask = np.zeros(tuple(grid.pilot_pattern.mask.shape), np.int32)
+        mask.flat[positions] = 1
+        grid.pilot_pattern = PilotPattern(mask, pilots, precision=precision)
+    return grid

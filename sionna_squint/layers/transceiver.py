@@ -1,0 +1,110 @@
+"""Sionna's blocks from bits to the resource grid and back, for one stream."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sionna.phy.channel import ApplyOFDMChannel
+from sionna.phy.fec.interleaving import Deinterleaver, RandomInterleaver
+from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+from sionna.phy.mapping import BinarySource, Demapper, Mapper
+from sionna.phy.mimo import StreamManagement
+from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGrid, ResourceGridMapper
+
+from ..validation import check_reals, check_scalar, refusal
+from . import backend
+from .arithmetic import like
+from .backend import Tensor
+from .band import used_subcarriers
+
+_MIN_RATE, _MAX_RATE = 1 / 5, 948 / 1024
+_MIN_INFO_BITS = 12
+_INTERLEAVER_SEED = 1
+
+
+def codeword_sizes(num_bits: int, coderate: float) -> tuple[int, int, int]:
+    """Return the count, `k` and `n` of the fewest equal 5G LDPC codewords that fill `num_bits`."""
+    allowed = f"None (uncoded) or from {_MIN_RATE:g} to {_MAX_RATE:.4f}, the range of 5G LDPC"
+    rate = check_scalar(
+        "coderate", check_reals("coderate", coderate, _MIN_RATE, _MAX_RATE, allowed)
+    )
+    # Only the smaller base graph goes below rate 1/3.
+    most_info_bits = 8448 if rate > 0.34 else 3824
+    count = max(1, math.ceil(num_bits * rate / (most_info_bits - 1)))
+    n = num_bits // count
+    k = min(max(round(n * rate), math.ceil(n * _MIN_RATE)), math.floor(n * _MAX_RATE))
+    if k < _MIN_INFO_BITS:
+        allowed = f"at least {_MIN_INFO_BITS} for 5G LDPC (use a larger grid, or coderate=None)"
+        raise refusal("the information bits that resource_grid holds", k, allowed)
+    return count, k, n
+
+
+class Transceiver:
+    """Sends random bits over a given one-stream channel, and returns them with their estimates."""
+
+    def __init__(
+        self,
+        resource_grid: ResourceGrid,
+        num_bits_per_symbol: int,
+        coderate: float | None,
+        perfect_csi: bool,
+        **placement: Any,
+    ) -> None:
+        self._grid = resource_grid
+        self._num_bits = int(resource_grid.num_data_symbols) * num_bits_per_symbol
+        if self._num_bits == 0:
+            raise refusal("the data symbols of resource_grid", 0, "at least 1")
+        if not perfect_csi and int(resource_grid.num_pilot_symbols) == 0:
+            raise refusal("perfect_csi", False, "True unless resource_grid has a pilot_pattern")
+        self._is_coded = coderate is not None
+        whole_grid = (1, self._num_bits, self._num_bits)
+        sizes = whole_grid if coderate is None else codeword_sizes(self._num_bits, coderate)
+        self.num_codewords, self.k, self.n = sizes
+        self.coderate = self.num_codewords * self.k / self._num_bits
+
+        self._source = BinarySource(**placement)
+        if self._is_coded:
+            self._encoder = LDPC5GEncoder(self.k, self.n, **placement)
+            self._decoder = LDPC5GDecoder(self._encoder, hard_out=True, **placement)
+            # Squint fades whole stretches of the band, so every codeword is spread over all of it.
+            self._interleaver = RandomInterleaver(seed=_INTERLEAVER_SEED, **placement)
+            self._deinterleaver = Deinterleaver(self._interleaver, **placement)
+        self._mapper = Mapper("qam", num_bits_per_symbol, **placement)
+        self._grid_mapper = ResourceGridMapper(resource_grid, **placement)
+        self._apply_channel = ApplyOFDMChannel(**placement)
+        self._estimator = (
+            None if perfect_csi else LSChannelEstimator(resource_grid, "nn", **placement)
+        )
+        one_stream = StreamManagement(np.ones((1, 1), int), 1)
+        self._equalizer = LMMSEEqualizer(resource_grid, one_stream, **placement)
+        self._demapper = Demapper("app", "qam", num_bits_per_symbol, **placement)
+
+    def __call__(self, batch_size: Any, h: Tensor, no: Tensor) -> tuple[Tensor, Tensor]:
+        """Return `b` and `b_hat`, [batch, num_codewords, k], for noise `no`, [batch].
+
+        `h` is [batch, 1, num_rx_ant, 1, 1, num_ofdm_symbols, fft_size].
+        """
+        b = self._source([batch_size, self.num_codewords, self.k])
+        bits = self._encode(b, batch_size) if self._is_coded else b
+        x = self._grid_mapper(self._mapper(backend.reshape(bits, [-1, 1, 1, self._num_bits])))
+        y = self._apply_channel(x, h, no)
+        if self._estimator is None:
+            h_hat, error_variance = used_subcarriers(h, self._grid, "h"), like(0, no)
+        else:
+            h_hat, error_variance = self._estimator(y, no)
+        llr = self._demapper(*self._equalizer(y, h_hat, error_variance, no))
+        # In an exact null the equaliser divides 0 by 0, where nothing is known of the bit.
+        llr = backend.where(backend.is_finite(llr), llr, like(0, llr))
+        llr = backend.reshape(llr, [-1, 1, self._num_bits])
+        return b, self._decode(llr) if self._is_coded else like(llr > 0, llr)
+
+    def _encode(self, b: Tensor, batch_size: Any) -> Tensor:
+        num_coded = self.num_codewords * self.n
+        bits = backend.reshape(self._encoder(b), [-1, num_coded])
+        if num_coded < self._num_bits:
+            bits = backend.concat([bits, self._source([batch_size, self._num_bits - num_coded])], 1)
+        return self._interleaver(bits)
+
+    def _decode(self, llr: Tensor) -> Tensor:
+        llr = self._deinterleaver(llr[:, 0])[:, : self.num_codewords * self.n]
+        return self._decoder(backend.reshape(llr, [-1, self.num_codewords, self.n]))

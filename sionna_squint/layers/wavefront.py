@@ -1,0 +1,18 @@
+"""How much earlier a wave reaches an element than the array's centre."""
+
+from . import backend
+from .backend import Tensor
+
+
+def spherical(
+    plane_advance: Tensor, offset_squared: Tensor, distance: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Return an element's advance and relative amplitude for a source at `distance`.
+
+    `plane_advance` is the advance under a plane wave, and `offset_squared` the element's squared
+    distance from the centre. All lengths share one unit.
+    """
+    excess = offset_squared - 2 * distance * plane_advance
+    path = backend.sqrt(distance**2 + excess)
+    # This form of `distance - path` does not cancel when the source is far away.
+    return -excess / (distance + path), distance / path
