@@ -31,5 +31,11 @@ def dft_codebook(
     num_ant, num_beams = check_sizes(num_ant, num_beams)
     cells = Cells.equal(num_beams, sector_deg, users)
     weights = np.conj(array_response(num_ant, cells.centres, spacing))
-    design = {"method": "dft", "architecture": "analog"}
+    design = {
+        "method": "dft",
+        "architecture": "analog",
+        "spacing": float(spacing),
+        "sector_deg": np.asarray(sector_deg, float),
+        "users": users,
+    }
     return Codebook(weights, spacing=spacing, cells=cells, design=design)

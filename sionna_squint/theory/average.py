@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +10,18 @@ from numpy.typing import ArrayLike
 from ..codebook import Codebook
 from ..geometry import array_gain
 from ..validation import FloatArray, check_decibels, check_squint, refusal
+from .planar import patch_gains, patches
 from .quadrature import angle_rule, band_rule, equivalent_angle_rule
 
 Metric = Callable[[FloatArray], FloatArray]
 GainSamples = Iterator[tuple[FloatArray, FloatArray]]
+Sampler = Callable[[float], GainSamples]
+
+SE_TOLERANCE = 2e-5
+"""In bit/s/Hz. A cell's rule is refined until its mean SE changes by less."""
 
 _DENSITIES = tuple(16 * 2**doubling for doubling in range(11))
+_PLANAR_DENSITIES = tuple(6 * 1.5**growth for growth in range(14))
 _CHUNK = 2**15
 _MAX_NODES = 2**22
 
@@ -27,14 +34,20 @@ def average_se(
     Each user gets the beam of `codebook.beam_index`. `squint_factor` and `snr_db`, the SNR
     before array gain, are scalars or arrays that broadcast against each other.
 
+    The users of a planar codebook are spread over its cells in the same way along each axis, by
+    default uniformly in the direction cosines, but only where `phi^2 + psi^2 <= 1`. Half of them
+    take each polarisation, if there are two.
+
     >>> from sionna_squint.design.dft import dft_codebook
     >>> np.round(average_se(dft_codebook(128, 128), [0.0, 0.05]), 4)
     array([6.598 , 4.1556])
     """
     snr = 10 ** (check_decibels("snr_db", snr_db) / 10)
-    return average_over_users(
-        codebook, squint_factor, snr, lambda snr: np.log1p(snr) / np.log(2), atol=2e-5, rtol=0.0
-    )
+    return average_over_users(codebook, squint_factor, snr, _se, atol=SE_TOLERANCE, rtol=0.0)
+
+
+def _se(snr: FloatArray) -> FloatArray:
+    return np.log1p(snr) / np.log(2)
 
 
 def average_over_users(
@@ -48,17 +61,22 @@ def average_over_users(
 ) -> FloatArray | float:
     """Return the mean of `metric(snr * gain)`, in the broadcast shape of the two arrays."""
     check_codebook(codebook)
-    squint = check_squint(squint_factor)
-    try:
-        squint, snr = np.broadcast_arrays(squint, snr)
-    except ValueError:
-        allowed = f"one that broadcasts against the SNR's, {snr.shape}"
-        raise refusal("the shape of squint_factor", squint.shape, allowed) from None
+    squint, snr = broadcast_squint(squint_factor, snr)
     result = np.empty(squint.shape)
     for value in np.unique(squint):
         chosen = squint == value
-        result[chosen] = _linear_mean(codebook, float(value), snr[chosen], metric, atol, rtol)
+        result[chosen] = _settled_mean(codebook, float(value), snr[chosen], metric, atol, rtol)
     return result[()]
+
+
+def broadcast_squint(squint_factor: ArrayLike, snr: FloatArray) -> tuple[FloatArray, ...]:
+    """Return the checked squint factors and the SNRs in their common shape."""
+    squint = check_squint(squint_factor)
+    try:
+        return np.broadcast_arrays(squint, snr)
+    except ValueError:
+        allowed = f"one that broadcasts against the SNR's, {snr.shape}"
+        raise refusal("the shape of squint_factor", squint.shape, allowed) from None
 
 
 def check_codebook(codebook: Codebook) -> None:
@@ -91,22 +109,36 @@ def cell_gains(codebook: Codebook, cell: int, squint_factor: float, density: flo
         yield gain.ravel(), np.outer(band_weight[part], phi_weight).ravel()
 
 
-def _linear_mean(
+def _regions(codebook: Codebook, squint: float) -> list[tuple[float, Sampler]]:
+    """Return each cell's share of the users, and its gains as a function of the rule's density."""
+    if codebook.is_linear:
+        shares = codebook.linear_geometry("average_se")[0].probabilities
+        return [(share, partial(cell_gains, codebook, i, squint)) for i, share in enumerate(shares)]
+    regions = [
+        (patch.mass(), partial(patch_gains, codebook, patch, beam, port, squint))
+        for port in range(codebook.layout.num_polarizations)
+        for patch, beam in patches(codebook, port)
+    ]
+    total = sum(mass for mass, _ in regions)
+    return [(mass / total, sampler) for mass, sampler in regions]
+
+
+def _settled_mean(
     codebook: Codebook, squint: float, snr: FloatArray, metric: Metric, atol: float, rtol: float
 ) -> FloatArray:
     """Refine each cell's rule until it settles: nulls get sharper as the SNR rises."""
-    cells, _ = codebook.linear_geometry("average_se")
+    densities = _DENSITIES if codebook.is_linear else _PLANAR_DENSITIES
     total, doubt = np.zeros(len(snr)), np.zeros(len(snr))
-    for cell, share in enumerate(cells.probabilities):
+    for share, sampler in _regions(codebook, squint):
         previous = np.full(len(snr), np.inf)
-        for density in _DENSITIES:
+        for density in densities:
             mean, num_nodes = np.zeros(len(snr)), 0
-            for gain, weight in cell_gains(codebook, cell, squint, density):
+            for gain, weight in sampler(density):
                 mean += metric(np.outer(snr, gain)) @ weight
                 num_nodes += len(gain)
             change, previous = np.abs(mean - previous), mean
             settled = (change <= atol + rtol * np.abs(mean)).all()
-            if settled or (num_nodes > _MAX_NODES and density > _DENSITIES[0]):
+            if settled or (num_nodes > _MAX_NODES and density > densities[0]):
                 break
         total += share * mean
         doubt += share * change

@@ -1,0 +1,80 @@
+"""True-time-delay lines: which antennas each one feeds, and which delays it can take."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..validation import (
+    FloatArray,
+    IntArray,
+    check_integer,
+    check_positive,
+    check_reals,
+    check_scalar,
+)
+
+_OFFSETS = 16
+
+
+@dataclass(frozen=True)
+class DelayLines:
+    """Lines that each feed a run of neighbouring antennas. Delays are in carrier periods."""
+
+    num_ant: int
+    count: int
+    max_delay: float | None
+    step: float | None
+
+    @classmethod
+    def checked(
+        cls, num_ant: int, num_delays: int, max_delay: float | None, delay_step: float | None
+    ) -> "DelayLines":
+        """Return the lines for a user's arguments, or refuse them."""
+        count = check_integer("num_delays", num_delays, 1, num_ant)
+        if max_delay is not None:
+            allowed = "a finite number of carrier periods, at least 0"
+            max_delay = check_scalar(
+                "max_delay", check_reals("max_delay", max_delay, 0, allowed=allowed)
+            )
+        if delay_step is not None:
+            delay_step = check_positive("delay_step", delay_step)
+        return cls(num_ant, count, max_delay, delay_step)
+
+    @property
+    def line_of(self) -> IntArray:
+        """Each antenna's line, [num_ant]. The runs differ in length by one at most."""
+        return np.arange(self.num_ant) * self.count // self.num_ant
+
+    @property
+    def longest(self) -> float:
+        """The longest delay that a line can take."""
+        if self.max_delay is None:
+            return math.inf
+        if self.step is None:
+            return self.max_delay
+        return min(self.max_delay, math.floor(self.max_delay / self.step + 1e-9) * self.step)
+
+    def centres(self, positions: FloatArray) -> FloatArray:
+        """Return the mean position of each line's antennas, [count]."""
+        return np.bincount(self.line_of, positions) / np.bincount(self.line_of)
+
+    def nearest(self, wanted: FloatArray) -> FloatArray:
+        """Return the possible delays nearest to `wanted`, [count], up to a common delay."""
+        delays = wanted - wanted.min()
+        delays = np.clip(delays - max(delays.max() - self.longest, 0.0) / 2, 0.0, self.longest)
+        if self.step is None:
+            return delays
+        shifts = (np.arange(_OFFSETS)[:, None] / _OFFSETS - 0.5) * self.step
+        options = self._on_steps(delays + shifts)
+        best = options[np.var(options - wanted, axis=1).argmin()]
+        return self._on_steps(best - best.min())
+
+    def mirrored(self, delays: FloatArray) -> FloatArray:
+        """Return the delays, [..., count], that serve the opposite angles."""
+        return self._on_steps(delays.max(axis=-1, keepdims=True) - delays)
+
+    def _on_steps(self, delays: FloatArray) -> FloatArray:
+        if self.step is not None:
+            delays = np.rint(delays / self.step) * self.step
+        return np.clip(delays, 0.0, self.longest)

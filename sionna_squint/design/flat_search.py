@@ -1,0 +1,47 @@
+"""Frequency-flat beams under a hardware constraint, searched from several starts."""
+
+import numpy as np
+
+from ..geometry import array_response
+from ..theory.cell_problem import CellProblem, chirps, complex_noise
+from ..validation import ComplexArray
+from .ascent import PhasesOnly, SampledBeam
+from .maximin import even_nodes, soft_minima
+
+CHIRP_WIDTHS = np.linspace(0.0, 1.5, 31)
+"""The shares of a squinted cell over which a start is spread."""
+
+_FURTHER_WIDTHS = np.array([0.6, 0.9, 1.2])
+_KICKS = 3
+
+
+def node_density(snr: float) -> int:
+    """Return the nodes for each beamwidth: nulls get sharper as the linear SNR rises."""
+    return 8 if snr <= 10 else 16
+
+
+def sample_flat(problem: CellProblem, objective: str) -> SampledBeam:
+    """Return the cell's channel and criteria for a beam without delays."""
+    if objective == "min":
+        angle = even_nodes(*problem.span, 24 * problem.beamwidths)
+        channel = array_response(problem.num_ant, angle, problem.spacing)
+        return SampledBeam(channel, soft_minima(len(angle)))
+    angle, criterion = problem.mean_se(node_density(problem.snr))
+    return SampledBeam(array_response(problem.num_ant, angle, problem.spacing), [criterion])
+
+
+def analog_beams(
+    problem: CellProblem, sampled: SampledBeam, hybrid: ComplexArray, rng: np.random.Generator
+) -> list[ComplexArray]:
+    """Return local optima among the constant-modulus beams, given the best unconstrained one."""
+    chirp = sampled.best(chirps(problem.positions, problem.span, CHIRP_WIDTHS))
+    starts = [chirp, hybrid, *chirps(problem.positions, problem.span, _FURTHER_WIDTHS)]
+    found = [
+        sampled.climb(start + 0.05 * complex_noise(rng, problem.num_ant), PhasesOnly())
+        for start in starts
+    ]
+    for _ in range(_KICKS):
+        # A smooth twist of the best beam's phases lands in a neighbouring basin.
+        twist = np.cumsum(rng.standard_normal(problem.num_ant)) * 2 / np.sqrt(problem.num_ant)
+        found.append(sampled.climb(sampled.best(found) * np.exp(1j * twist), PhasesOnly()))
+    return [chirp, *found]

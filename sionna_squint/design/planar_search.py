@@ -1,0 +1,113 @@
+"""One beam of a planar array: a Kronecker product, and a joint design that starts from it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..theory.cell_problem import chirps, complex_noise, squinted_span
+from ..theory.criteria import MeanSE
+from ..theory.planar import Patch, band_nodes, lobe_counts
+from ..theory.quadrature import equivalent_angle_rule
+from ..validation import ComplexArray, FloatArray, IntArray, refusal
+from .ascent import SampledBeam, form_of
+from .flat_search import CHIRP_WIDTHS, node_density
+from .phase_grid import best_on_grid
+
+_MAX_CHANNEL_ENTRIES = 2**26
+_JUDGING_DENSITY = 1.5
+"""Relative to the search's, so that a beam cannot win by fitting the search's own nodes."""
+
+
+@dataclass
+class PlanarDesigner:
+    """Designs beams for the elements of one polarisation, at `positions` [num_elements, 2]."""
+
+    positions: FloatArray
+    squint_factor: float
+    snr: float
+    architecture: str
+    phase_bits: int | None
+    joint: bool
+    _factors: dict[tuple[int, tuple[float, float]], ComplexArray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._lines = [_lines(axis) for axis in self.positions.T]
+
+    def check_size(self, patches: list[Patch]) -> None:
+        """Refuse a joint design whose sampled channel would not fit in memory."""
+        for patch in patches:
+            if self.joint and patch.elevations():
+                nodes = math.prod(self._counts(patch, _JUDGING_DENSITY)) * len(patch.elevations())
+                if nodes * len(self.positions) > 2 * _MAX_CHANNEL_ENTRIES:
+                    allowed = "False for cells this many beamwidths wide (or use more beams)"
+                    raise refusal("joint", self.joint, allowed)
+
+    def beam(self, patch: Patch, rng: np.random.Generator) -> ComplexArray:
+        """Return the weights for one cell, [num_elements]."""
+        product = self._factor(0, patch.phi, rng) * self._factor(1, patch.psi, rng)
+        # A corner cell beyond the visible directions has no users to design for.
+        if not self.joint or not patch.elevations():
+            return product
+        sampled, size = self._sampled(patch, 1.0), len(product)
+        product /= np.linalg.norm(product)
+        rule = patch.rule(4, 4)
+        phi, psi = (np.average(axis, weights=rule[2]) for axis in rule[:2])
+        steered = np.exp(-2j * np.pi * self.positions @ [phi, psi]) / math.sqrt(size)
+        # Squint moves a user along the line from broadside, so widen the beam along that line.
+        radial = self.positions @ [phi, psi]
+        spread = chirps(radial, (-self.squint_factor, self.squint_factor), 2 * CHIRP_WIDTHS)
+        starts = [product, sampled.best(steered * spread * math.sqrt(size))]
+        form = form_of(self.architecture)
+        found = [sampled.climb(start + 0.1 * complex_noise(rng, size), form) for start in starts]
+        found = self._on_grid(sampled, found, rng)
+        return self._sampled(patch, _JUDGING_DENSITY).best([product, *found])
+
+    def _factor(
+        self, axis: int, cell: tuple[float, float], rng: np.random.Generator
+    ) -> ComplexArray:
+        """Return a linear design for one axis, repeated over the elements, [num_elements]."""
+        lines, line_of = self._lines[axis]
+        if (axis, cell) not in self._factors:
+            snr = self.snr * len(self._lines[1 - axis][0])  # The other axis adds its gain.
+            angle, weight = equivalent_angle_rule(
+                *cell, self.squint_factor, np.ptp(lines) + 0.5, node_density(snr)
+            )
+            channel = np.exp(2j * np.pi * np.outer(angle, lines))
+            sampled = SampledBeam(channel, [MeanSE(weight, snr)])
+            family = chirps(lines, squinted_span(*cell, self.squint_factor), CHIRP_WIDTHS)
+            starts = [sampled.best(family), *family[::10]]
+            form = form_of(self.architecture)
+            found = [sampled.climb(w + 0.2 * complex_noise(rng, len(w)), form) for w in starts]
+            self._factors[axis, cell] = sampled.best(self._on_grid(sampled, found, rng))
+        return self._factors[axis, cell][line_of]
+
+    def _on_grid(
+        self, sampled: SampledBeam, beams: list[ComplexArray], rng: np.random.Generator
+    ) -> list[ComplexArray]:
+        if self.phase_bits is None:
+            return beams
+        return [best_on_grid(sampled, beams, self.phase_bits, self.architecture == "analog", rng)]
+
+    def _counts(self, patch: Patch, fineness: float) -> list[float]:
+        density = fineness * node_density(self.snr) * 3 / 8
+        spans = lobe_counts(self.positions, patch, self.squint_factor)
+        return [2 * fineness + density * lobes for lobes in spans]
+
+    def _sampled(self, patch: Patch, fineness: float) -> SampledBeam:
+        across, up, band = self._counts(patch, fineness)
+        phi, psi, weight = patch.rule(across, up)
+        ratio, band_weight = band_nodes(self.squint_factor, band)
+        (y, column), (z, row) = self._lines
+        channel = np.exp(2j * np.pi * np.outer(np.outer(ratio, phi), y))[:, column]
+        channel *= np.exp(2j * np.pi * np.outer(np.outer(ratio, psi), z))[:, row]
+        share = np.outer(band_weight, weight / weight.sum()).ravel()
+        return SampledBeam(channel, [MeanSE(share, self.snr)])
+
+
+def _lines(coordinates: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Return the columns or rows that the elements stand in, and each element's index into them."""
+    ordered = np.sort(coordinates)
+    # Positions from a single-precision Sionna array carry its rounding.
+    lines = ordered[np.diff(ordered, prepend=-np.inf) > 1e-4]
+    return lines, np.searchsorted(lines, coordinates, side="right") - 1

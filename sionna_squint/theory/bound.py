@@ -1,0 +1,52 @@
+"""The SE that no frequency-flat codebook can pass."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..cells import HALF_PLANE, Cells
+from ..geometry import HALF_WAVELENGTH
+from ..validation import FloatArray, check_decibels, check_sizes
+from .average import broadcast_squint
+from .cell_problem import cell_problems, with_mirror_images
+from .flat_beam import CERTIFIED_GAP, best_flat_beam, one_blas_thread
+
+
+def se_upper_bound(
+    num_ant: int,
+    num_beams: int,
+    squint_factor: ArrayLike,
+    *,
+    snr_db: ArrayLike = 0.0,
+    spacing: float = HALF_WAVELENGTH,
+    sector_deg: tuple[float, float] = HALF_PLANE,
+    users: str = "sine",
+) -> FloatArray | float:
+    """Return the `average_se`, in bit/s/Hz, that no codebook without delay lines can pass.
+
+    It holds for users who get the beam of their cell, with the cells of `dft_codebook`, whose
+    keywords these are. The best hybrid codebook comes within 1e-4 of it. `squint_factor` and
+    `snr_db` are scalars or arrays that broadcast against each other.
+
+    >>> round(float(se_upper_bound(128, 128, 0.05)), 3)
+    5.287
+    """
+    num_ant, num_beams = check_sizes(num_ant, num_beams)
+    squint, level = broadcast_squint(squint_factor, check_decibels("snr_db", snr_db))
+    cells = Cells.equal(num_beams, sector_deg, users)
+    settings = {
+        index: cell_problems(num_ant, spacing, cells, float(squint[index]), float(level[index]))
+        for index in np.ndindex(squint.shape)
+    }
+    bound, reached = np.empty(squint.shape), np.empty(squint.shape)
+    with one_blas_thread():
+        for index, problems in settings.items():
+            rng = np.random.default_rng(0)
+            solutions = (best_flat_beam(problem, rng) for problem in problems)
+            levels = np.array([(beam.bound, se) for beam, se in solutions])
+            bound[index], reached[index] = with_mirror_images(levels, num_beams).mean(axis=0)
+    if (bound - reached > CERTIFIED_GAP).any():
+        message = f"the bound holds, but may lie {(bound - reached).max():.1e} above the optimum"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return bound[()]

@@ -1,0 +1,104 @@
+"""The least gain that any user gets on any subcarrier."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..codebook import Codebook
+from ..geometry import array_gain
+from ..validation import ComplexArray, FloatArray, check_squint
+from .average import check_codebook
+from .cell_problem import squinted_span
+from .planar import Patch, patches, planar_gain, served_gain, spreads
+from .search import lowest_points
+
+_DIPS = 32
+
+
+def worst_gain(codebook: Codebook, squint_factor: ArrayLike) -> FloatArray | float:
+    """Return the least power gain over the codebook's users and the band, as a linear ratio.
+
+    Each user gets the beam of `codebook.beam_index`; users are those of `average_se`. A null
+    within a squinted cell gives a value near 0. `squint_factor` is a scalar or an array.
+
+    >>> from sionna_squint.design.dft import dft_codebook
+    >>> np.round(worst_gain(dft_codebook(16, 16), [0.0, 0.1]), 3)
+    array([6.505, 0.   ])
+    """
+    check_codebook(codebook)
+    squint = check_squint(squint_factor)
+    search = _linear_minima if codebook.is_linear else _planar_minima
+    least = [min(search(codebook, float(value))) for value in squint.flat]
+    return np.reshape(least, squint.shape)[()]
+
+
+def flat_dips(
+    weights: ComplexArray, spacing: float, span: tuple[float, float]
+) -> tuple[FloatArray, FloatArray]:
+    """Return the equivalent angles and gains of a flat beam's local minima within a span."""
+    lobes = (span[1] - span[0]) * len(weights) * spacing
+    points, gains = lowest_points(
+        lambda at: array_gain(weights, at[:, 0], spacing), [(*span, lobes)], _DIPS + int(2 * lobes)
+    )
+    return points[:, 0], gains
+
+
+def _least_delayed_gain(
+    weights: ComplexArray,
+    delays: FloatArray,
+    positions: FloatArray,
+    cell: tuple[float, float],
+    squint: float,
+) -> float:
+    """Return the least gain of one beam of a linear array with delays, over a cell and the band."""
+
+    def gain(points: FloatArray) -> FloatArray:
+        phi, ratio = points.T
+        cycles = np.outer(phi * ratio, positions) - np.outer(ratio - 1, delays)
+        return np.abs(np.exp(2j * np.pi * cycles) @ weights) ** 2
+
+    uncancelled = np.ptp(np.outer(cell, positions) - delays, axis=1).max()
+    axes = [
+        (*cell, (cell[1] - cell[0]) * np.ptp(positions) * (1 + squint)),
+        (1 - squint, 1 + squint, 2 * squint * uncancelled),
+    ]
+    return float(lowest_points(gain, axes, _DIPS)[1].min())
+
+
+def _linear_minima(codebook: Codebook, squint: float) -> Iterator[float]:
+    cells, spacing = codebook.linear_geometry("worst_gain")
+    positions = codebook.layout.positions[:, 0]
+    for beam, low, high in zip(cells.beams, cells.edges, cells.edges[1:], strict=False):
+        weights = codebook.weights[beam]
+        if codebook.delays is None:
+            yield flat_dips(weights, spacing, squinted_span(low, high, squint))[1].min()
+        else:
+            yield _least_delayed_gain(
+                weights, codebook.delays[beam], positions, (low, high), squint
+            )
+
+
+def _planar_minima(codebook: Codebook, squint: float) -> Iterator[float]:
+    for port in range(codebook.layout.num_polarizations):
+        for patch, beam in patches(codebook, port):
+            yield _least_in_patch(codebook, patch, beam, port, squint)
+
+
+def _least_in_patch(
+    codebook: Codebook, patch: Patch, beam: int | None, port: int, squint: float
+) -> float:
+    def gain(points: FloatArray) -> FloatArray:
+        share, elevation, ratio = points.T
+        low, high = patch.row(elevation)
+        phi, psi = np.clip(low + share * (high - low), -1, 1), np.sin(elevation)
+        if beam is None:
+            return served_gain(codebook, port, phi, psi, ratio)
+        return planar_gain(codebook, beam, phi, psi, ratio)
+
+    across, up, band = spreads(codebook, patch, squint)
+    bottom, *_, top = patch.elevations()
+    # Without cells the gain has a crease, or a step, wherever the beam changes.
+    finer, count = (3, 8 * _DIPS) if beam is None else (1, _DIPS // 4)
+    axes = [(0.0, 1.0, finer * across), (bottom, top, finer * up), (1 - squint, 1 + squint, band)]
+    return float(lowest_points(gain, axes, count)[1].min())
