@@ -4,6 +4,7 @@ from .atomic import atomic_write
 from .errors import CodebookFileError, CodebookLossWarning
 from .files import as_codebook, load_codebook, save_codebook
 from .native import dumps, loads
+from .reorder import reorder_elements
 from .shipped import list_codebooks
 from .spreadsheet import csv_safe
 
@@ -17,5 +18,6 @@ __all__ = [
     "list_codebooks",
     "load_codebook",
     "loads",
+    "reorder_elements",
     "save_codebook",
 ]

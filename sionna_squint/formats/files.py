@@ -1,19 +1,24 @@
 """Loading and saving by name or path."""
 
+import io
 import os
+import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 from ..codebook import Codebook
 from ..layout import ArrayLayout
 from ..validation import refusal
-from . import native
+from . import registry
 from .atomic import atomic_write
-from .errors import CodebookFileError, located
-from .numpy_arrays import Archive
+from .base import Format, Source
+from .errors import CodebookFileError, CodebookLossWarning, argument, located
+from .options import Options
 from .shipped import shipped_path, suggestion
 from .sizes import check_bytes
 
 PathLike = str | os.PathLike[str]
+_COMMON_LOAD_OPTIONS = ("beams", "conjugate", "num_ant", "spacing", "layout", "values")
 
 
 def load_codebook(
@@ -28,8 +33,11 @@ def load_codebook(
     layout: ArrayLayout | None = None,
     values: str | None = None,
     decimal: str | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
     phase_bits: int | None = None,
     carrier_frequency: float | None = None,
+    phases_include_delay: bool | None = None,
 ) -> Codebook:
     """Return a shipped codebook by its name, or the codebook in a file.
 
@@ -38,8 +46,10 @@ def load_codebook(
 
     Args:
         name_or_path: one of `list_codebooks()`, or a file.
-        format: "npz", "npy", "mat", "csv", "hardware" or "ns3". By default the content tells.
-        variable: the matrix to take from a `.mat` or `.npz` file that holds several.
+        format: "npz", "npy", "mat", "mat73", "csv", "hardware" or "ns3". By default the content
+            tells, whatever the extension.
+        variable: the matrix to take from a `.mat` or `.npz` file that holds several. A
+            struct's field is "name.field".
         beams: "rows" or "columns", for where each beam lies in a matrix.
         conjugate: False if the weights are applied as they stand, `sum_n h[n] w[n]`, and True if
             they are meant for `w^H h`. The command line has `--conjugate` and `--no-conjugate`.
@@ -51,21 +61,43 @@ def load_codebook(
             imaginary columns in turn), "real-imag-blocks" (all real columns, then all imaginary
             ones), or phases in "degrees" or "radians".
         decimal: "." or ",", the decimal mark of a text file in which it is ambiguous.
+        header: whether a CSV file's first row of numbers only labels the columns.
+        index: whether a CSV file's first column only labels the rows.
         phase_bits: the width of the integer phase codes in a hardware table.
-        carrier_frequency: in Hz, for a hardware table whose delays are times.
+        carrier_frequency: in Hz, for a hardware table whose delays are times. Other files
+            ignore it.
+        phases_include_delay: True if a hardware table's phases are those of the whole weight at
+            the carrier, and False if they are the phase shifters' alone.
 
     Raises:
         CodebookFileError: for a file that is missing, damaged, ambiguous or too large.
     """
     if not isinstance(name_or_path, str | os.PathLike):
         raise refusal("name_or_path", name_or_path, "a shipped codebook's name or a path")
+    options = Options(
+        variable=variable,
+        beams=beams,
+        conjugate=conjugate,
+        num_ant=num_ant,
+        spacing=spacing,
+        layout=layout,
+        values=values,
+        decimal=decimal,
+        header=header,
+        index=index,
+        phase_bits=phase_bits,
+        carrier_frequency=carrier_frequency,
+        phases_include_delay=phases_include_delay,
+    )
+    chosen = None if format is None else registry.named(format)
     path = shipped_path(name_or_path) or Path(name_or_path)
     with located(path):
-        if not path.is_file():
-            raise CodebookFileError(f"no such file or shipped codebook. {suggestion(path.name)}")
-        check_bytes(path.stat().st_size)
+        _check_file(path)
         with path.open("rb") as file:
-            return native.read(Archive(file))
+            source = Source(path, file)
+            chosen = chosen or registry.by_content(source)
+            _check_options(options, chosen, _COMMON_LOAD_OPTIONS + chosen.load_options)
+            return chosen.read(source, options)
 
 
 def save_codebook(
@@ -79,25 +111,52 @@ def save_codebook(
     values: str | None = None,
     phase_bits: int | None = None,
     carrier_frequency: float | None = None,
+    phases_include_delay: bool | None = None,
 ) -> None:
     """Write a codebook atomically. What the format cannot hold is named in a CodebookLossWarning.
 
     Args:
         codebook: the codebook to write.
         path: the file. Its folder must exist.
-        format: "npz" (the native one, which holds everything), "npy", "mat", "csv", "hardware" or
-            "ns3". By default the extension tells; `.txt` and `.tsv` are "csv" with tabs.
+        format: "npz" (the native one, which holds everything), "npy", "mat", "mat73", "csv",
+            "hardware" or "ns3". By default the extension tells; `.txt` and `.tsv` are "csv" with
+            tabs.
         variable: the matrix's name in a `.mat` file, "weights" by default.
         beams: "rows" (the default) or "columns", for where each beam lies in a matrix.
         conjugate: True writes the conjugate, for a program that applies `w^H h`.
         values: "complex", "real-imag", "real-imag-blocks", "degrees" or "radians", as in
-            `load_codebook`. CSV has "real-imag" by default; a hardware table has "degrees".
+            `load_codebook`. CSV has "real-imag" by default; a hardware table has "degrees";
+            a `.mat` file is always complex.
         phase_bits: write a hardware table's phases as integer codes of this width.
         carrier_frequency: in Hz, to write a hardware table's delays in picoseconds instead of
             carrier periods.
+        phases_include_delay: False writes a hardware table's phases for the phase shifters alone,
+            without what the delay lines add at the carrier.
     """
-    with atomic_write(path) as file:
-        native.write(codebook, file)
+    if not isinstance(codebook, Codebook):
+        raise refusal("codebook", codebook, "a Codebook")
+    if not isinstance(path, str | os.PathLike):
+        raise refusal("path", path, "a path")
+    options = Options(
+        variable=variable,
+        beams=beams,
+        conjugate=conjugate,
+        values=values,
+        phase_bits=phase_bits,
+        carrier_frequency=carrier_frequency,
+        phases_include_delay=phases_include_delay,
+    )
+    chosen = None if format is None else registry.named(format)
+    with located(path):
+        chosen = chosen or registry.by_extension(Path(path))
+        _check_options(options, chosen, chosen.save_options)
+        with atomic_write(path) as file:
+            chosen.write(codebook, file, options, Path(path).suffix.lower())
+            check_bytes(file.seek(0, io.SEEK_END))
+            # Inside the block, a warning that is set to be an error leaves the earlier file.
+            if lost := chosen.losses(codebook, options):
+                message = f"{path} does not hold {', '.join(lost)}; a native .npz holds everything"
+                warnings.warn(message, CodebookLossWarning, stacklevel=2)
 
 
 def as_codebook(codebook: Codebook | PathLike) -> Codebook:
@@ -108,3 +167,26 @@ def as_codebook(codebook: Codebook | PathLike) -> Codebook:
         allowed = "a Codebook (see Codebook(weights)), a shipped codebook's name or a path"
         raise refusal("codebook", codebook, allowed)
     return load_codebook(codebook)
+
+
+def _check_file(path: Path) -> None:
+    if not os.path.exists(path):
+        if path.name != str(path) or any(
+            path.suffix in f.extensions for f in registry.FORMATS.values()
+        ):
+            shipped = shipped_path(path.stem)
+            hint = f"; the shipped codebook is named {path.stem!r}" if shipped else ""
+            raise CodebookFileError(f"there is no such file{hint}")
+        raise CodebookFileError(f"no such file or shipped codebook. {suggestion(path.name)}")
+    if not path.is_file():
+        raise CodebookFileError("it is a folder" if path.is_dir() else "it is not a regular file")
+    check_bytes(path.stat().st_size)
+
+
+def _check_options(options: Options, format: Format, taken: Collection[str]) -> None:
+    for name, value in options.given().items():
+        # The carrier is true of any codebook, whether or not its file needs it.
+        if name not in taken and name != "carrier_frequency":
+            raise CodebookFileError(
+                f"{argument(name, value)} does not apply to the format {format.name!r}"
+            )

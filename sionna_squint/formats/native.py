@@ -2,12 +2,12 @@
 
 import io
 import json
+import math
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
 from ..cells import Cells
 from ..codebook import Codebook
 from ..layout import ArrayLayout
@@ -15,6 +15,7 @@ from ..validation import check_sizes, refusal
 from .errors import CodebookFileError, damaged, located
 from .numpy_arrays import Archive, write_archive
 from .sizes import check_bytes
+from .versions import check_version
 
 VERSION = 1
 VERSION_FIELD = "sionna_squint_codebook_version"
@@ -92,17 +93,6 @@ def _check_version(archive: Archive) -> None:
     check_version(int(_integers(archive, VERSION_FIELD)), VERSION)
 
 
-def check_version(found: int, newest: int) -> None:
-    """Refuse a format version that this release does not know."""
-    if found > newest:
-        raise CodebookFileError(
-            f"format version {found} is newer than version {newest}, which this release reads; "
-            "upgrade sionna-squint"
-        )
-    if found < 1:
-        raise CodebookFileError(f"format version {found} does not exist")
-
-
 def _check_declared_sizes(archive: Archive) -> None:
     shape = archive.header("weights").shape
     if len(shape) != 2:
@@ -113,9 +103,8 @@ def _check_declared_sizes(archive: Archive) -> None:
         if name in archive.names and (found := archive.header(name).shape) != wanted:
             raise refusal(f"the shape of {name}", found, str(wanted))
     # Narrow numbers widen to eight bytes once read.
-    total = sum(8 * np.prod(archive.header(name).shape, dtype=object) for name in archive.names)
-    if total > limits.MAX_FILE_BYTES:
-        check_bytes(total, "the unpacked codebook")
+    total = sum(8 * math.prod(archive.header(name).shape) for name in archive.names)
+    check_bytes(total, "the unpacked codebook")
 
 
 def _check_design_length(length: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import CodebookFileError, damaged, located
-from .sizes import check_bytes
+from .sizes import check_bytes, check_num_variables
 
 _BLOCK = 2**22
 _MAX_HEADER_BYTES = 2**13
@@ -69,6 +69,7 @@ class Archive:
     def __init__(self, file: IO[bytes]) -> None:
         with damaged("the archive"):
             self._zip = zipfile.ZipFile(file)
+        check_num_variables(len(self._zip.infolist()))
         members = [info for info in self._zip.infolist() if info.filename.endswith(".npy")]
         self._members = {info.filename.removesuffix(".npy"): info for info in members}
         if len(self._members) < len(members):

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from .. import limits
 from .errors import CodebookFileError
 
+MAX_VARIABLES = 10_000
+
 
 def check_bytes(num_bytes: int, what: str = "the file") -> None:
     """Refuse more bytes than a codebook file may hold or unpack to."""
@@ -23,3 +25,9 @@ def check_shape(shape: Sequence[int], per_weight: int = 1) -> None:
             f"the shape {tuple(shape)} is past the limits of {limits.MAX_ANTENNAS} antennas, "
             f"{limits.MAX_BEAMS} beams and {limits.MAX_WEIGHTS} weights"
         )
+
+
+def check_num_variables(count: int) -> None:
+    """Refuse a file with more named arrays than can be searched at once."""
+    if count > MAX_VARIABLES:
+        raise CodebookFileError(f"it holds more than the limit of {MAX_VARIABLES} variables")

@@ -1,0 +1,221 @@
+"""MATLAB's v5 `.mat`, which `save -v6` and `save -v7` write too.
+
+SciPy writes it. Its reader allocates whatever a tag declares, and a damaged type code can crash
+the interpreter, so this module walks the tags itself and unpacks only the matrix that is wanted.
+"""
+
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..codebook import Codebook
+from . import matlab, matrix
+from .base import Format, Source
+from .errors import CodebookFileError, damaged, located
+from .options import Options
+from .sizes import check_bytes, check_num_variables
+from .variables import Variable
+
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4"}
+_NUMBER_TYPES |= {7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_STRUCT, _OPAQUE, _NUMBER_CLASSES = 2, 17, range(6, 16)
+_OTHER_CLASSES = {1: "a cell array", 2: "a struct array", 4: "text", 5: "a sparse matrix"}
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
+_BLOCK = 2**18
+_MAX_LABEL_BYTES = 2**18
+_MAX_DEPTH = 8
+
+
+class _Element:
+    """The bytes of one top-level element, unpacked as they are asked for."""
+
+    def __init__(self, file: IO[bytes], size: int, compressed: bool, order: str) -> None:
+        self._file, self._left = file, size
+        self._inflater = zlib.decompressobj() if compressed else None
+        self.order = order
+        self.position = 0
+
+    def read(self, size: int) -> bytearray:
+        data = bytearray()
+        while len(data) < size:
+            block = self._next(min(size - len(data), _BLOCK))
+            if not block:
+                raise CodebookFileError("the data is cut short")
+            data += block
+        self.position += size
+        return data
+
+    def skip_to(self, position: int) -> None:
+        if position < self.position:
+            raise CodebookFileError("a field is longer than it declares")
+        while self.position < position:
+            self.read(min(position - self.position, _BLOCK))
+
+    def verify(self) -> None:
+        """Unpack the rest, at whose end zlib compares its checksum."""
+        while self._inflater is not None and not self._inflater.eof:
+            block = self._next(_BLOCK)
+            self.position += len(block)
+            check_bytes(self.position, "the unpacked variable")
+            if not block and not self._inflater.eof:
+                raise CodebookFileError("the compressed data is cut short")
+
+    def tag(self) -> tuple[int, int]:
+        return struct.unpack(f"{self.order}II", self.read(8))
+
+    def part(self, max_bytes: int = _MAX_LABEL_BYTES) -> tuple[int, bytearray]:
+        """Return the type and the bytes of the next sub-element."""
+        self.read(-self.position % 8)
+        (code,) = struct.unpack(f"{self.order}I", self.read(4))
+        if code >> 16:  # Up to four bytes share the tag.
+            return code & 0xFFFF, self.read(4)[: code >> 16]
+        (size,) = struct.unpack(f"{self.order}I", self.read(4))
+        if size > max_bytes:
+            raise CodebookFileError(f"a part declares {size} bytes, but at most {max_bytes} fit")
+        return code, self.read(size)
+
+    def integers(self) -> list[int]:
+        _, data = self.part(256)
+        if not data or len(data) % 4:
+            raise CodebookFileError("an array's header is damaged")
+        return list(struct.unpack(f"{self.order}{len(data) // 4}I", data))
+
+    def _next(self, size: int) -> bytes:
+        if self._inflater is None:
+            return self._stored(size)
+        with damaged("the compressed data"):
+            while not self._inflater.eof:
+                packed = self._inflater.unconsumed_tail or self._stored(2**14)
+                block = self._inflater.decompress(packed, size)
+                if block or not packed:
+                    return block
+        return b""
+
+    def _stored(self, size: int) -> bytes:
+        block = self._file.read(min(size, self._left))
+        self._left -= len(block)
+        return block
+
+
+class _Entry(NamedTuple):
+    """A variable or a struct's field. Its numbers are next in `element`."""
+
+    name: str
+    variable: Variable
+    element: _Element
+
+
+def _entries(source: Source) -> Iterator[_Entry]:
+    order = "<" if source.head[126:128] == b"IM" else ">"
+    file, offset, unpacked = source.file, matlab.HEADER_BYTES, 0
+    end = file.seek(0, io.SEEK_END)
+    while offset < end:
+        with located(f"the variable at byte {offset}"):
+            file.seek(offset)
+            code, size = _Element(file, 8, False, order).tag()
+            offset += 8 + size
+            if offset > end:
+                raise CodebookFileError(f"the file is cut short by {offset - end} bytes")
+            element = _Element(file, size, code == _COMPRESSED, order)
+            if code == _COMPRESSED:
+                code, size = element.tag()
+            if code != _MATRIX:
+                raise CodebookFileError(f"its type code {code} is damaged")
+            yield from _walk(element, size, (), unpacked)
+            unpacked += element.position
+
+
+def _walk(element: _Element, size: int, path: tuple[str, ...], unpacked: int) -> Iterator[_Entry]:
+    """Yield the array that starts here or, for a single struct, its fields."""
+    if size == 0:
+        yield _Entry(".".join(path), Variable((0, 0), "real"), element)
+        return
+    end = element.position + size
+    flags = element.integers()[0]
+    array_class = flags & 0xFF
+    shape = () if array_class == _OPAQUE else tuple(element.integers())
+    name = element.part()[1].decode("utf-8", "replace")
+    path = path or (name,)
+    if array_class == _STRUCT and math.prod(shape) == 1 and len(path) < _MAX_DEPTH:
+        check_bytes(unpacked + end, f"with struct {path[0]!r} unpacked, the file")
+        width, names = element.integers()[0], element.part()[1]
+        for start in range(0, len(names), max(width, 1)):
+            field = names[start : start + width].split(b"\0")[0].decode("utf-8", "replace")
+            element.read(-element.position % 8)
+            code, field_size = element.tag()
+            field_end = element.position + field_size
+            if code != _MATRIX or field_end > end:
+                raise CodebookFileError(f"field {field!r} is damaged")
+            yield from _walk(element, field_size, (*path, field), unpacked)
+            element.skip_to(field_end)
+        return
+    kind = _OTHER_CLASSES.get(array_class, "an object")
+    if array_class in _NUMBER_CLASSES:
+        kind = "complex" if flags & _COMPLEX_FLAG else "real"
+        kind = "logical values" if flags & _LOGICAL_FLAG else kind
+    # MATLAB keeps the state of objects in a last variable that has no name.
+    yield _Entry(".".join(path), Variable(shape, kind if path[0] else "internal data"), element)
+
+
+def _numbers(entry: _Entry) -> NDArray[Any]:
+    shape, kind = entry.variable
+    count = math.prod(shape)
+    parts = []
+    for _ in range(2 if kind == "complex" else 1):
+        code, data = entry.element.part(8 * count)
+        if code not in _NUMBER_TYPES:
+            raise CodebookFileError(f"its numbers have the damaged type code {code}")
+        dtype = np.dtype(entry.element.order + _NUMBER_TYPES[code])
+        if len(data) != count * dtype.itemsize:
+            raise CodebookFileError(f"its {len(data)} bytes do not fit its shape {shape}")
+        parts.append(np.frombuffer(data, dtype).reshape(shape, order="F"))
+    entry.element.verify()
+    if kind == "real":
+        return parts[0]
+    array = np.empty(shape, np.complex128)
+    with np.errstate(invalid="ignore"):
+        array.real, array.imag = parts
+    return array
+
+
+def _read(source: Source, options: Options) -> Codebook:
+    if matlab.header_version(source.head) != matlab.VERSION_5:
+        raise CodebookFileError("it does not have the header of a v5 MAT-file")
+    variables: dict[str, Variable] = {}
+    for name, variable, _ in _entries(source):
+        if name in variables:
+            raise CodebookFileError(f"it holds two variables named {name!r}")
+        variables[name] = variable
+        check_num_variables(len(variables))
+
+    def read(name: str) -> NDArray[Any]:
+        return _numbers(next(entry for entry in _entries(source) if entry.name == name))
+
+    return matlab.to_codebook(source.head, variables, read, options)
+
+
+def _write(codebook: Codebook, file: IO[bytes], options: Options, extension: str) -> None:
+    from scipy.io import savemat
+
+    savemat(file, {matlab.name_to_save(options): matlab.matrix_to_save(codebook, options)})
+    file.seek(0)
+    file.write(matlab.header(codebook, options, matlab.VERSION_5))
+
+
+FORMAT = Format(
+    name="mat",
+    extensions=(".mat",),
+    recognises=lambda source: matlab.header_version(source.head) == matlab.VERSION_5,
+    read=_read,
+    write=_write,
+    load_options=("variable",),
+    save_options=matlab.SAVE_OPTIONS,
+    losses=matrix.losses,
+)

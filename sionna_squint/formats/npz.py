@@ -1,0 +1,56 @@
+"""NumPy's `.npz`: the native file, or somebody else's named arrays."""
+
+from typing import IO
+
+from ..codebook import Codebook
+from . import matrix, native
+from .base import Format, Source
+from .errors import CodebookFileError, located
+from .numpy_arrays import Archive, Header
+from .options import Options
+from .variables import Variable, choose
+
+_KINDS = dict.fromkeys("iuf", "real") | {
+    "c": "complex",
+    "O": "Python objects, which are never unpickled",
+    "U": "text",
+}
+
+
+def _read(source: Source, options: Options) -> Codebook:
+    archive = Archive(source.rewound())
+    if native.VERSION_FIELD in archive.names:
+        codebook = native.read(archive)
+        facts = {"variable": "weights", "beams": "rows", "conjugate": False, "values": "complex"}
+        options.settled("the native file", **facts).with_layout("the native file", codebook.layout)
+        return codebook
+    if not archive.names:
+        raise CodebookFileError("it is a ZIP file without NumPy arrays; save a workbook as CSV")
+    variables = {name: _variable(archive.header(name)) for name in archive.names}
+    name = choose(variables, options.variable)
+    with located(f"array {name!r}"):
+        matrix.check_declared(variables[name].shape, variables[name].kind == "complex", options)
+    array = archive.read(name)
+    with located(f"array {name!r}"):
+        return matrix.to_codebook(array, options)
+
+
+def _variable(header: Header) -> Variable:
+    return Variable(header.shape, _KINDS.get(header.dtype.kind, header.dtype.name))
+
+
+def _write(codebook: Codebook, file: IO[bytes], options: Options, extension: str) -> None:
+    options.settled("the native format", beams="rows", conjugate=False, values="complex")
+    native.write(codebook, file)
+
+
+FORMAT = Format(
+    name="npz",
+    extensions=(".npz",),
+    recognises=lambda source: source.head.startswith((b"PK\x03\x04", b"PK\x05\x06")),
+    read=_read,
+    write=_write,
+    load_options=("variable",),
+    save_options=matrix.SAVE_OPTIONS,
+    losses=lambda codebook, options: [],
+)
