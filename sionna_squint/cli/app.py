@@ -1,0 +1,87 @@
+"""The list of commands, and how their errors reach the terminal."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from . import design, files, simulate, sweep
+from .quantities import join_units
+
+# Typer has no public name for this class in every release.
+_UsageError: Any = typer.BadParameter.__base__
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command("simulate")(simulate.simulate)
+app.command("design")(design.design)
+app.command("list")(files.list_shipped)
+app.command("convert")(files.convert)
+app.command("evaluate")(files.evaluate)
+app.command("sweep")(sweep.sweep)
+app.command("plot")(sweep.plot)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sionna-squint {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Beam squint for Sionna: design codebooks, and measure them in wideband links."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for a wrong argument, 1 for another failure."""
+    words = join_units(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    group: Any = typer.main.get_command(app)
+    command = group.commands.get(words[0])
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            status = group.main(words, prog_name="sionna-squint", standalone_mode=False) or 0
+    except _UsageError as error:
+        name = f"sionna-squint {words[0]}" if command else "sionna-squint"
+        return _say("error", f"{error.format_message()} (see '{name} --help')", 2)
+    except ValueError as error:
+        return _say("error", _with_flag(str(error), command), 2)
+    except OSError as error:
+        return _say("error", f"{error.filename}: {error.strerror}" if error.filename else error, 1)
+    except ImportError as error:
+        return _say("error", error, 1)
+    except MemoryError:
+        return _say("error", "out of memory: try a smaller size", 1)
+    except (KeyboardInterrupt, typer.Abort):
+        status = _INTERRUPTED
+    if status == _INTERRUPTED:
+        resumes = words[0] in ("simulate", "sweep")
+        _say("interrupted", "the same command resumes" if resumes else "no file is half written")
+    return status
+
+
+def _say(kind: str, message: object, status: int = 0) -> Any:
+    print(f"{kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    return status
+
+
+def _with_flag(message: str, command: Any) -> str:
+    """Name a refused argument as the user typed it. Commands call theirs as the library does."""
+    flags = {option.name: option.opts[0] for option in getattr(command, "params", [])}
+    return re.sub(r"^\w+(?= must be )", lambda name: flags.get(name[0], name[0]), message)

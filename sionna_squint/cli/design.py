@@ -1,0 +1,160 @@
+"""The command `design`."""
+
+import importlib
+import inspect
+import tempfile
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import options, quantities
+from .files import check_target
+from .options import given, parsed
+
+if TYPE_CHECKING:
+    from ..codebook import Codebook
+
+METHODS = ("optimal", "cccp", "dft", "delay-steering")
+# These also set the figures that are printed, so every method takes them.
+_REPORTED = ("squint_factor", "snr_db")
+_DELAY = "a time such as 2ns (with --carrier), or a plain number of carrier periods."
+
+
+def design(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Such as beams.npz.")],
+    num_ant: Annotated[
+        int | None, typer.Option("--antennas", "--num-ant", help="128 by default.")
+    ] = None,
+    num_beams: Annotated[
+        int | None, typer.Option("--beams", "--num-beams", help="One an antenna by default.")
+    ] = None,
+    carrier_frequency: options.OptionalCarrier = None,
+    bandwidth: options.Bandwidth = None,
+    squint_factor: options.Squint = None,
+    snr_db: options.Snr = 0.0,
+    method: Annotated[str, parsed(str.lower, "NAME", ", ".join(METHODS) + ".")] = "optimal",
+    architecture: Annotated[
+        str | None, parsed(str.lower, "NAME", "hybrid (the default) or analog.")
+    ] = None,
+    phase_bits: Annotated[
+        int | None,
+        typer.Option(help="1 to 8. For phase shifters alone, add --architecture analog."),
+    ] = None,
+    num_delays: Annotated[
+        int | None, typer.Option("--delays", "--num-delays", help="True-time-delay lines.")
+    ] = None,
+    max_delay: Annotated[
+        str | None, typer.Option(metavar="DELAY", help=f"Of a line: {_DELAY}")
+    ] = None,
+    delay_step: Annotated[str | None, typer.Option(metavar="DELAY", help="Likewise.")] = None,
+    sector_deg: Annotated[
+        Any, parsed(quantities.sector, "DEGREES", "60 for both sides, or -30:45.", "--sector")
+    ] = None,
+    users: Annotated[
+        str | None, parsed(str.lower, "NAME", "Uniform in sine (the default) or azimuth.")
+    ] = None,
+    spacing: Annotated[
+        float | None, typer.Option(help="Of the elements, in wavelengths: 0.5 by default.")
+    ] = None,
+    objective: Annotated[
+        str | None, parsed(str.lower, "NAME", "mean SE (the default), or min for the worst gain.")
+    ] = None,
+    start: Annotated[
+        str | None, parsed(str.lower, "NAME", "Of cccp: chirp, dft or random.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the search: 0 by default.")] = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Design a codebook for an array, a band and its hardware."""
+    from ..studies.sources import standard_sizes
+    from ..validation import check_choice, check_decibels
+
+    name = check_choice("method", method, METHODS).replace("-", "_")
+    function = getattr(importlib.import_module(f"..design.{name}", __package__), f"{name}_codebook")
+    parameters = inspect.signature(function).parameters
+    squint = options.one_squint_factor(squint_factor, bandwidth, carrier_frequency)
+    check_decibels("snr_db", snr_db)
+    num_ant, num_beams = standard_sizes(num_ant, num_beams, [])
+    if architecture == "analog" and "architecture" not in parameters:
+        architecture = None  # Plain steering is analog already.
+    arguments = given(
+        num_ant=num_ant,
+        num_beams=num_beams,
+        squint_factor=squint,
+        snr_db=snr_db,
+        architecture=architecture,
+        phase_bits=phase_bits,
+        num_delays=num_delays,
+        max_delay=_periods("--max-delay", max_delay, carrier_frequency),
+        delay_step=_periods("--delay-step", delay_step, carrier_frequency),
+        sector_deg=sector_deg,
+        users=users,
+        spacing=spacing,
+        objective=objective,
+        start=start,
+        seed=seed,
+    )
+    flags = {option.name: option.opts[0] for option in context.command.params}
+    for key in arguments:
+        if key not in parameters and key not in _REPORTED:
+            raise ValueError(f"{flags[key]} does not apply to --method {method}")
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in arguments:
+            missing = f"--method {method} needs {flags[key]}"
+            raise ValueError(options.NO_BAND if key == "squint_factor" else missing)
+    _check_format(out)
+    arguments["progress"] = False if quiet else None
+    codebook = function(**{key: value for key, value in arguments.items() if key in parameters})
+    codebook.save(out)
+    print(f"Wrote {num_beams} {codebook.architecture} beams for {num_ant} antennas to {out}")
+    if squint is not None:
+        _print_figures(codebook, squint, snr_db)
+
+
+def _periods(flag: str, text: str | None, carrier_frequency: float | None) -> float | None:
+    """Return a delay in carrier periods."""
+    if text is None:
+        return None
+    try:
+        periods = float(text)
+    except ValueError:
+        try:
+            seconds = quantities.duration(text)
+        except typer.BadParameter as error:
+            raise typer.BadParameter(error.message, param_hint=flag) from None
+        if carrier_frequency is None:
+            raise ValueError(f"{flag} {text} is a time, and needs --carrier") from None
+        return seconds * carrier_frequency
+    if 0 < periods < 1e-6:
+        raise ValueError(f"{flag} {text} is in carrier periods; for seconds, write {text}s")
+    return periods
+
+
+def _check_format(out: Path) -> None:
+    """Try the file's format on a tiny codebook, so that no long design is lost to it."""
+    from ..design.dft import dft_codebook
+
+    check_target(out)
+    with tempfile.TemporaryDirectory(dir=out.parent) as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        trial = Path(folder, out.name)
+        try:
+            dft_codebook(2, 2).save(trial)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(trial), str(out))) from None
+
+
+def _print_figures(codebook: "Codebook", squint: float, snr_db: float) -> None:
+    from ..studies.evaluation import worst_gain_db
+    from ..theory.average import average_se
+
+    se = average_se(codebook, squint, snr_db=snr_db)
+    print(f"SE: {se:.4f} bit/s/Hz at a squint factor of {squint:.4g} and an SNR of {snr_db:g} dB")
+    if codebook.design.get("objective") == "min":
+        print(f"Worst gain: {worst_gain_db(codebook, squint):.2f} dB")
+    if codebook.gap is not None:
+        rival = "the global optimum" if codebook.design["certified"] else "a proven upper bound"
+        print(f"Every beam is within {codebook.gap.max():.2g} bit/s/Hz of {rival}")

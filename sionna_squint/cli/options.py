@@ -1,0 +1,64 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from . import quantities
+
+
+def parsed(parser: Callable[[str], Any], metavar: str, text: str, *flags: str) -> Any:
+    """Return an option whose text goes through `parser`."""
+    return typer.Option(*flags, parser=parser, metavar=metavar, help=text)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Return the options that the user passed, so that the library's defaults fill the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def one_squint_factor(
+    squint_factor: float | None, bandwidth: float | None, carrier_frequency: float | None
+) -> float | None:
+    """Return the squint factor that `--squint`, or `--bandwidth` and `--carrier`, stand for."""
+    from .. import geometry, validation
+
+    if carrier_frequency is not None:
+        validation.check_carrier(carrier_frequency)
+    if bandwidth is None:
+        return None if squint_factor is None else float(validation.check_squint(squint_factor))
+    if squint_factor is not None:
+        raise ValueError("give either --squint or --bandwidth, not both")
+    if carrier_frequency is None:
+        raise ValueError("--bandwidth needs --carrier")
+    return float(geometry.squint_factor(bandwidth, carrier_frequency))
+
+
+NO_BAND = "the band is missing: give --carrier and --bandwidth, or --squint"
+_CARRIER = parsed(quantities.frequency, "FREQ", "Carrier frequency, such as 28GHz.", "--carrier")
+
+Carrier = Annotated[float, _CARRIER]
+OptionalCarrier = Annotated[float | None, _CARRIER]
+Bandwidth = Annotated[
+    float | None, parsed(quantities.frequency, "FREQ", "Bandwidth, such as 400MHz.")
+]
+Squint = Annotated[
+    float | None,
+    typer.Option("--squint", help="Squint factor B / (2 fc), in place of --bandwidth."),
+]
+Snr = Annotated[
+    float, parsed(quantities.decibels, "DB", "SNR before array gain.", "--snr", "--snr-db")
+]
+Modulation = Annotated[
+    Any, parsed(quantities.modulation, "NAME", "qpsk, 16qam, 64qam or 256qam.", "--modulation")
+]
+CodeRate = Annotated[
+    float,
+    parsed(quantities.code_rate, "RATE", "Of the 5G LDPC code.", "--coderate", "--code-rate"),
+]
+Channel = Annotated[
+    str, parsed(str.lower, "NAME", "los for one ray, or cdl-a to cdl-e from TR 38.901.")
+]
+Seed = Annotated[int, typer.Option(help="Seed of all random numbers.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

@@ -1,0 +1,146 @@
+"""The command `simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import options, quantities
+from .options import parsed
+from .quantities import spell_frequency
+
+if TYPE_CHECKING:
+    from ..studies.letter import Report
+
+_LETTER_SQUINT = 0.05
+_QUANTITIES = {
+    "se": "SE",
+    "uncoded_ber": "uncoded BER",
+    "coded_ber": "coded BER",
+    "coded_bler": "coded BLER",
+}
+
+
+def simulate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
+    num_ant: Annotated[
+        int | None, typer.Option("--antennas", "--num-ant", help="128, or as in --codebook.")
+    ] = None,
+    num_beams: Annotated[
+        int | None,
+        typer.Option("--beams", "--num-beams", help="One an antenna, or as in --codebook."),
+    ] = None,
+    carrier_frequency: options.Carrier = "28GHz",  # type: ignore[assignment]
+    bandwidth: options.Bandwidth = None,
+    squint_factor: options.Squint = None,
+    snr_db: options.Snr = 0.0,
+    num_bits_per_symbol: options.Modulation = "qpsk",
+    coderate: options.CodeRate = 0.5,
+    channel: options.Channel = "los",
+    codebook: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="A fourth codebook to compare.")
+    ] = None,
+    ebno_db: Annotated[
+        Any,
+        parsed(
+            quantities.levels,
+            "DB",
+            "Such as -20:0:4. By default it suits the array.",
+            "--ebno",
+            "--ebno-db",
+        ),
+    ] = None,
+    draws: Annotated[
+        int, typer.Option(help="Users at an uncoded point; SE gets half, coded a quarter.")
+    ] = 4000,
+    seed: options.Seed = 0,
+    quiet: options.Quiet = False,
+) -> None:
+    """Measure DFT, analog and hybrid codebooks in a Sionna link.
+
+    Prints simulated beside analytic values, and writes CSV tables and PNG figures. The defaults
+    are the letter's setting, with a squint factor of 0.05. The same command resumes.
+    """
+    from ..formats import load_codebook
+    from ..studies.figures import save_letter_figures
+    from ..studies.letter import run_letter
+    from ..studies.setting import Setting
+    from ..studies.sources import standard_sizes
+    from ..sweeps.grid import default_name
+
+    squint = options.one_squint_factor(squint_factor, bandwidth, carrier_frequency)
+    if squint == 0:
+        raise ValueError("the link needs a band: --squint or --bandwidth must be above 0")
+    own = None if codebook is None else (default_name(codebook), load_codebook(codebook))
+    num_ant, num_beams = standard_sizes(num_ant, num_beams, [own[1]] if own else [])
+    setting = Setting(
+        num_ant=num_ant,
+        num_beams=num_beams,
+        carrier_frequency=carrier_frequency,
+        bandwidth=2 * carrier_frequency * (squint or _LETTER_SQUINT),
+        snr_db=snr_db,
+        num_bits_per_symbol=num_bits_per_symbol,
+        coderate=coderate,
+        channel=channel,
+        own=own,
+        ebno_db=ebno_db,
+        draws=draws,
+        seed=seed,
+    )
+    report = run_letter(setting, out, progress=not quiet)
+    _print_tables(report)
+    _print_findings(report)
+    figures = save_letter_figures(report, out)
+    print(f"Wrote summary.csv, {', '.join(path.name for path in figures)} to {out}")
+
+
+def _print_tables(report: "Report") -> None:
+    from ..studies.letter import agrees
+    from .tables import figure, interval, print_table
+
+    setting = report.setting
+    print(
+        f"\n{setting.num_ant} antennas, {setting.num_beams} beams, "
+        f"{spell_frequency(setting.bandwidth)} at {spell_frequency(setting.carrier_frequency)} "
+        f"(squint factor {setting.squint:.4g}), channel {setting.channel}, seed {setting.seed}\n"
+    )
+    titles = {
+        "se": f"SE in bit/s/Hz at an SNR of {setting.snr_db:g} dB",
+        "uncoded_ber": "Uncoded BER",
+        "coded_ber": f"BER with the LDPC code of rate {report.coded['coderate'][0]:.3g}",
+    }
+    for quantity, title in titles.items():
+        is_rate, lines = quantity != "se", []
+        for row in (row for row in report.summary if row["quantity"] == quantity):
+            line = [row["codebook"], f"{row['ebno_db' if is_rate else 'squint_factor']:.4g}"]
+            line += [figure(row["simulated"], is_rate), interval(row["low"], row["high"], is_rate)]
+            if row["analytic"] is not None:
+                line.append(figure(row["analytic"], is_rate) + (" " if agrees(row) else "*"))
+            lines.append(line)
+        x = "Eb/N0 (dB)" if is_rate else "squint"
+        columns = ["codebook", x, "simulated", "95% interval", "analytic "]
+        print_table(title, columns[: len(lines[0])], lines)
+
+
+def _print_findings(report: "Report") -> None:
+    setting = report.setting
+    if setting.has_theory:
+        inside, total = report.agreement
+        print(f"{inside} of {total} analytic values lie in their interval.")
+        if inside < total:
+            print("A * marks the others: up to 1 in 20 falls outside by chance.")
+    else:
+        print(f"The analytic values assume one ray, so there are none for {setting.channel}.")
+    if setting.own_differs:
+        name = setting.names[-1]
+        print(f"{name} is measured on its own sector, users and spacing, unlike the other three.")
+    wins: dict[tuple[str, str], list[str]] = {}
+    for dft, other in report.dft_wins():
+        place = (
+            f"{dft['squint_factor']:.4g}" if dft["ebno_db"] is None else f"{dft['ebno_db']:g} dB"
+        )
+        wins.setdefault((other["codebook"], _QUANTITIES[dft["quantity"]]), []).append(place)
+    for (name, quantity), places in wins.items():
+        print(f"DFT beats {name} in {quantity} at {', '.join(places)}.")
+    if not wins:
+        print("DFT beats no designed codebook at these points, beyond the intervals.")

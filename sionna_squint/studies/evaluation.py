@@ -1,0 +1,54 @@
+"""How a codebook fares under squint, beside DFT and the best flat beams."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..codebook import Codebook
+from ..design.dft import dft_codebook
+from ..theory.average import average_se
+from ..theory.bound import se_upper_bound
+from ..theory.worst import worst_gain
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Figures for one band. SE is in bit/s/Hz, and gains are in dB.
+
+    `dft_se` and `optimum_se` are for the same array, number of beams, sector and users, with
+    equally likely cells. `optimum_se` is that of beams without delay lines. A planar codebook
+    has neither.
+    """
+
+    se: float
+    narrowband_se: float
+    worst_gain_db: float
+    narrowband_worst_gain_db: float
+    dft_se: float | None
+    optimum_se: float | None
+
+
+def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluation:
+    """Return the analytic figures of a codebook, each user on the beam of its cell."""
+    dft_se = optimum_se = None
+    if codebook.is_linear:
+        cells, spacing = codebook.linear_geometry("evaluate")
+        sector = tuple(math.degrees(math.asin(edge)) for edge in cells.edges[[0, -1]])
+        sizes = (codebook.num_ant, codebook.num_beams)
+        alike: dict[str, Any] = {"spacing": spacing, "sector_deg": sector, "users": cells.users}
+        dft_se = float(average_se(dft_codebook(*sizes, **alike), squint_factor, snr_db=snr_db))
+        optimum_se = float(se_upper_bound(*sizes, squint_factor, snr_db=snr_db, **alike))
+    return Evaluation(
+        se=float(average_se(codebook, squint_factor, snr_db=snr_db)),
+        narrowband_se=float(average_se(codebook, 0.0, snr_db=snr_db)),
+        worst_gain_db=worst_gain_db(codebook, squint_factor),
+        narrowband_worst_gain_db=worst_gain_db(codebook, 0.0),
+        dft_se=dft_se,
+        optimum_se=optimum_se,
+    )
+
+
+def worst_gain_db(codebook: Codebook, squint_factor: float) -> float:
+    """Return the least gain over the users and the band, in dB; minus infinity in a null."""
+    gain = float(worst_gain(codebook, squint_factor))
+    return 10 * math.log10(gain) if gain > 1e-6 else -math.inf

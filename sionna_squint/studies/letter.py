@@ -1,0 +1,204 @@
+"""The main job: the letter's codebooks in a Sionna link, beside their analytic values."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..sweeps import SweepResults, sweep
+from ..sweeps.results import write_csv
+from ..sweeps.run import progress_bar
+from ..theory.average import average_se
+from ..theory.ber import uncoded_ber
+from ..theory.bound import se_upper_bound
+from ..theory.ideal import ideal_se
+from ..validation import FloatArray
+from .setting import DESIGNED, Setting
+
+Curves = dict[str, tuple[FloatArray, FloatArray]]
+Row = dict[str, Any]
+
+IDEAL = "ideal beams, traditional"
+APPROXIMATION = "the letter's approximation"
+ENLARGED = "ideal beams, enlarged"
+BOUND = "upper bound for flat beams"
+SUMMARY_COLUMNS = (
+    *("quantity", "codebook", "squint_factor", "ebno_db", "draws"),
+    *("simulated", "low", "high", "analytic"),
+)
+_CODED_SHARE = 4
+_SE_SHARE = 2
+_DRAWS_THAT_REPAY_COMPILING = 4000
+_MAX_BATCH = 250
+_MAX_CDL_BATCH_ELEMENTS = 50 * 128
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the main job found. The curves are empty where no theory describes the channel.
+
+    Attributes:
+        se_curves: SE in bit/s/Hz against the squint factor.
+        ber_curves: uncoded BER against Eb/N0 in dB.
+        summary: each simulated value, with its interval and its analytic value or None.
+    """
+
+    setting: Setting
+    se: SweepResults
+    uncoded: SweepResults
+    coded: SweepResults
+    se_curves: Curves
+    ber_curves: Curves
+    summary: list[Row]
+
+    @property
+    def agreement(self) -> tuple[int, int]:
+        """How many analytic values lie in their interval, and how many there are."""
+        rows = [row for row in self.summary if row["analytic"] is not None]
+        return sum(map(agrees, rows)), len(rows)
+
+    def dft_wins(self) -> Iterator[tuple[Row, Row]]:
+        """Yield DFT's row and a designed codebook's, where DFT's whole interval is the better."""
+        place = ("quantity", "squint_factor", "ebno_db")
+        for dft in (row for row in self.summary if row["codebook"] == "DFT"):
+            for other in self.summary:
+                if other["codebook"] in DESIGNED and all(other[k] == dft[k] for k in place):
+                    lower, upper = (other, dft) if dft["quantity"] == "se" else (dft, other)
+                    if lower["high"] < upper["low"]:
+                        yield dft, other
+
+
+def agrees(row: Row) -> bool:
+    """Return whether a row's analytic value lies in its interval, but for single precision."""
+    return row["low"] * (1 - 1e-5) <= row["analytic"] <= row["high"] * (1 + 1e-5)
+
+
+def run_letter(setting: Setting, out: str | os.PathLike[str], *, progress: bool = True) -> Report:
+    """Run the three sweeps under `out`, or resume them, and write the tables there."""
+    out = Path(out)
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar(progress) as bar:
+        for squint in bar.track(setting.measured_squints, description="Codebooks"):
+            for name in DESIGNED:
+                setting.codebook(name, squint)
+    measure = partial(_measure, setting, out, progress)
+    # The coded link has every setting, so it is the first to refuse a folder or a code rate.
+    coded = measure(
+        "coded",
+        "Coded BER",
+        [setting.squint],
+        setting.ebno_range(coded=True),
+        setting.draws // _CODED_SHARE,
+        coderate=setting.coderate,
+    )
+    levels = setting.ebno_range(coded=False)
+    uncoded = measure("uncoded", "Uncoded BER", [setting.squint], levels, setting.draws)
+    # A CDL link picks its beams at its own noise, which must be that of the SE.
+    ebno_db = setting.snr_db - 10 * math.log10(setting.num_bits_per_symbol)
+    se = measure(
+        "se", "SE", setting.measured_squints, [round(ebno_db, 4)], setting.draws // _SE_SHARE
+    )
+    se_curves: Curves = {}
+    ber_curves: Curves = {}
+    if setting.has_theory:
+        with progress_bar(progress) as bar:
+            curves = bar.track(_se_curves(setting), len(setting.names) + 4, description="Theory")
+            se_curves, ber_curves = dict(curves), dict(_ber_curves(setting))
+    summary = [
+        *_summarise("se", se, "se", se_curves),
+        *_summarise("uncoded_ber", uncoded, "ber", ber_curves),
+        *_summarise("coded_ber", coded, "ber", {}),
+        *_summarise("coded_bler", coded, "bler", {}),
+    ]
+    write_csv(out / "summary.csv", SUMMARY_COLUMNS, summary)
+    if se_curves:
+        points = (
+            {"curve": name, "squint_factor": x, "se": y}
+            for name, (squints, values) in se_curves.items()
+            for x, y in zip(squints.tolist(), values.tolist(), strict=True)
+        )
+        write_csv(out / "se_curves.csv", ("curve", "squint_factor", "se"), list(points))
+    return Report(setting, se, uncoded, coded, se_curves, ber_curves, summary)
+
+
+def _measure(
+    setting: Setting,
+    out: Path,
+    progress: bool,
+    folder: str,
+    label: str,
+    squints: list[float],
+    ebno_db: list[float],
+    draws: int,
+    coderate: float | None = None,
+) -> SweepResults:
+    largest = _MAX_BATCH if setting.has_theory else _MAX_CDL_BATCH_ELEMENTS // setting.num_ant
+    return sweep(
+        {name: partial(setting.codebook, name) for name in setting.names},
+        [round(2 * setting.carrier_frequency * squint, 3) for squint in squints],
+        ebno_db,
+        carrier_frequency=setting.carrier_frequency,
+        out=out / folder,
+        num_ofdm_symbols=1,
+        num_bits_per_symbol=setting.num_bits_per_symbol,
+        coderate=coderate,
+        channel=setting.channel,
+        snr_db=setting.snr_db,
+        target_block_errors=None,
+        max_draws=draws,
+        batch_size=max(min(draws, largest, _MAX_BATCH), 1),
+        jit_compile=draws * len(ebno_db) >= _DRAWS_THAT_REPAY_COMPILING,
+        # Another seed for each sweep keeps their errors independent.
+        seed=3 * setting.seed + ("se", "uncoded", "coded").index(folder),
+        progress=progress and label,
+    )
+
+
+def _se_curves(setting: Setting) -> Iterator[tuple[str, tuple[FloatArray, FloatArray]]]:
+    coarse, snr_db = np.array(setting.curve_squints), setting.snr_db
+    fine = np.union1d(np.linspace(0, coarse[-1], 41).round(12), coarse)
+    ideal = partial(ideal_se, setting.num_beams, fine, snr_db=snr_db)
+    yield IDEAL, (fine, np.asarray(ideal()))
+    yield APPROXIMATION, (fine, np.asarray(ideal(approximate=True)))
+    yield ENLARGED, (fine, np.asarray(ideal(coverage="enlarged")))
+    bound = se_upper_bound(setting.num_ant, setting.num_beams, coarse, snr_db=snr_db)
+    yield BOUND, (coarse, np.asarray(bound))
+    for name in setting.names:
+        squints = coarse if name in DESIGNED else fine
+        se = [average_se(setting.codebook(name, x), x, snr_db=snr_db) for x in squints]
+        yield name, (squints, np.array(se))
+
+
+def _ber_curves(setting: Setting) -> Iterator[tuple[str, tuple[FloatArray, FloatArray]]]:
+    levels = setting.ebno_range(coded=False)
+    ebno_db = np.union1d(np.linspace(min(levels), max(levels), 25), levels)
+    for name in setting.names:
+        ber = uncoded_ber(
+            setting.codebook(name, setting.squint),
+            setting.squint,
+            ebno_db,
+            num_bits_per_symbol=setting.num_bits_per_symbol,
+        )
+        yield name, (ebno_db, np.asarray(ber))
+
+
+def _summarise(quantity: str, results: SweepResults, metric: str, curves: Curves) -> Iterator[Row]:
+    for row in results:
+        # Each curve has a node at each measured point.
+        x = row["squint_factor" if metric == "se" else "ebno_db"]
+        yield {
+            "quantity": quantity,
+            "codebook": row["codebook"],
+            "squint_factor": row["squint_factor"],
+            "ebno_db": None if metric == "se" else row["ebno_db"],
+            "draws": row["draws"],
+            "simulated": row[metric],
+            "low": row[f"{metric}_low"],
+            "high": row[f"{metric}_high"],
+            "analytic": float(np.interp(x, *curves[row["codebook"]])) if curves else None,
+        }

@@ -1,0 +1,124 @@
+"""The setting of the main job, and the codebooks that it compares."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..cells import Cells
+from ..codebook import Codebook
+from ..geometry import HALF_WAVELENGTH, squint_factor
+from ..sweeps.settings import (
+    CHANNELS,
+    check_bandwidths,
+    check_coderate,
+    check_ebno,
+)
+from ..theory.ber import check_bits_per_symbol
+from ..validation import (
+    check_carrier,
+    check_choice,
+    check_decibels,
+    check_integer,
+    check_scalar,
+)
+from .sources import LETTER_SIZE, rounded, standard_codebook, standard_sizes
+
+DESIGNED = ("analog", "hybrid")
+COMPARED = ("DFT", *DESIGNED)
+_MEASURED_SQUINTS = (0.01, 0.02, 0.05, 0.1)
+_CURVE_SQUINTS = (0.0, 0.005, 0.033, 0.075)
+# Steps in dB above the Eb/N0 that the full array gain lifts to 0 dB.
+_UNCODED_STEPS = (-6, -2, 2, 6, 10, 14, 18)
+_CODED_STEPS = (0, 2, 4, 6, 8, 10, 12, 16)
+_MODULATION_COST_DB = {2: 0, 4: 3, 6: 6, 8: 9}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the main job runs. The defaults are the letter's, at 28 GHz.
+
+    `own` is a name and a codebook to compare with the other three. `ebno_db` replaces the
+    ranges that follow the array gain. `draws` is the number of users at each uncoded point.
+    """
+
+    num_ant: int = LETTER_SIZE
+    num_beams: int = LETTER_SIZE
+    carrier_frequency: float = 28e9
+    bandwidth: float = 2.8e9
+    snr_db: float = 0.0
+    num_bits_per_symbol: int = 2
+    coderate: float = 0.5
+    channel: str = "los"
+    own: tuple[str, Codebook] | None = None
+    ebno_db: Sequence[float] | None = None
+    draws: int = 4000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        standard_sizes(self.num_ant, self.num_beams, [self.own[1]] if self.own else [])
+        check_bandwidths(self.bandwidth, check_carrier(self.carrier_frequency))
+        check_scalar("snr_db", check_decibels("snr_db", self.snr_db))
+        check_bits_per_symbol(self.num_bits_per_symbol)
+        check_coderate(self.coderate)
+        check_choice("channel", self.channel, CHANNELS)
+        check_ebno(self.ebno_range(coded=False))
+        check_integer("draws", self.draws, 8)
+        check_integer("seed", self.seed, 0, 2**32 - 1)
+        if self.own is not None:
+            self.own[1].linear_geometry("simulate")
+
+    @property
+    def squint(self) -> float:
+        """The squint factor of the band."""
+        return rounded(float(squint_factor(self.bandwidth, self.carrier_frequency)))
+
+    @property
+    def has_theory(self) -> bool:
+        """Whether the analytic values, which assume one ray, describe this channel."""
+        return self.channel == "los"
+
+    @property
+    def measured_squints(self) -> list[float]:
+        """The squint factors at which the link measures SE."""
+        return sorted({*_MEASURED_SQUINTS, self.squint})
+
+    @property
+    def curve_squints(self) -> list[float]:
+        """The squint factors at which the curves of designed codebooks get a design."""
+        beyond = np.linspace(_MEASURED_SQUINTS[-1], max(self.measured_squints), 4)
+        return sorted({*_CURVE_SQUINTS, *self.measured_squints, *map(rounded, beyond)})
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the codebooks that are compared."""
+        if self.own is None:
+            return list(COMPARED)
+        name = self.own[0]
+        return [*COMPARED, f"own {name}" if name.lower() in map(str.lower, COMPARED) else name]
+
+    @property
+    def own_differs(self) -> bool:
+        """Whether `own` has other users or another spacing than the three beside it."""
+        if self.own is None:
+            return False
+        cells, spacing = self.own[1].linear_geometry("simulate")
+        return Cells(cells.edges[[0, -1]], users=cells.users) != Cells.equal(1) or (
+            spacing != HALF_WAVELENGTH
+        )
+
+    def ebno_range(self, coded: bool) -> list[float]:
+        """Return the Eb/N0 values in dB of the coded or the uncoded link."""
+        if self.ebno_db is not None:
+            return list(self.ebno_db)
+        gain_db = round(10 * math.log10(min(self.num_ant, self.num_beams)))
+        start = _MODULATION_COST_DB[self.num_bits_per_symbol] - gain_db
+        return [float(start + step) for step in (_CODED_STEPS if coded else _UNCODED_STEPS)]
+
+    def codebook(self, name: str, squint: float) -> Codebook:
+        """Return the codebook of one of `names` at a squint factor."""
+        if self.own is not None and name not in COMPARED:
+            return self.own[1]
+        sizes = (self.num_ant, self.num_beams)
+        return standard_codebook(name.lower(), *sizes, self.snr_db, self.seed, squint)

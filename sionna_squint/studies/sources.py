@@ -1,0 +1,80 @@
+"""The three standard codebooks for any array and band: DFT, analog and hybrid."""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+
+from ..codebook import Codebook
+from ..design.dft import dft_codebook
+from ..design.optimal import optimal_codebook
+from ..formats import list_codebooks, load_codebook
+from ..sweeps.grid import Source, default_name
+from ..validation import ARCHITECTURES, check_sizes, refusal
+
+LETTER_SIZE = 128
+KINDS = ("dft", *ARCHITECTURES)
+
+
+def standard_codebook(
+    kind: str, num_ant: int, num_beams: int, snr_db: float, seed: int, squint_factor: float
+) -> Codebook:
+    """Return a codebook of one of `KINDS`: shipped where there is one, and else designed."""
+    if kind == "dft":
+        return dft_codebook(num_ant, num_beams)
+    return _designed(kind, num_ant, num_beams, snr_db, seed, rounded(squint_factor))
+
+
+def standard_sizes(
+    num_ant: int | None, num_beams: int | None, beside: Sequence[Codebook]
+) -> tuple[int, int]:
+    """Fill in the sizes that were left out: from the codebooks `beside`, or as in the letter."""
+    antennas = {codebook.num_ant for codebook in beside}
+    beams = {codebook.num_beams for codebook in beside}
+    for name, value, found in (("num_ant", num_ant, antennas), ("num_beams", num_beams, beams)):
+        if value is None and len(found) > 1:
+            raise refusal(name, value, f"given, since the codebooks have {sorted(found)}")
+    if num_ant is None:
+        num_ant = min(antennas, default=LETTER_SIZE)
+    elif antennas and num_ant not in antennas:
+        raise refusal("num_ant", num_ant, f"{min(antennas)}, as in the codebook")
+    return check_sizes(num_ant, min(beams, default=num_ant) if num_beams is None else num_beams)
+
+
+def sweep_sources(
+    words: Sequence[str], num_ant: int | None, num_beams: int | None, snr_db: float, seed: int
+) -> dict[str, Source]:
+    """Return the codebooks of a sweep by name, from shipped names, paths and `KINDS`."""
+    if len(set(words)) < len(words):
+        raise refusal("codebooks", list(words), "named once each")
+    loaded = {word: load_codebook(word) for word in words if word.lower() not in KINDS}
+    if len(loaded) < len(words) or num_ant is not None:
+        sizes = standard_sizes(num_ant, num_beams, list(loaded.values()))
+    names = [default_name(word) for word in words]
+    return {
+        name if names.count(name) == 1 else word: loaded[word]
+        if word in loaded
+        else partial(standard_codebook, word.lower(), *sizes, snr_db, seed)
+        for word, name in zip(words, names, strict=True)
+    }
+
+
+def rounded(squint_factor: float) -> float:
+    """Undo the rounding of a trip through Hz, so that 0.05 stays 0.05."""
+    return float(f"{squint_factor:.10g}")
+
+
+@lru_cache(maxsize=32)
+def _designed(
+    architecture: str, num_ant: int, num_beams: int, snr_db: float, seed: int, squint: float
+) -> Codebook:
+    shipped = f"cccp-{architecture}-n{num_ant}-l{num_beams}-e{squint}"
+    if snr_db == 0 and shipped in list_codebooks():
+        return load_codebook(shipped)
+    return optimal_codebook(
+        num_ant,
+        num_beams,
+        squint,
+        snr_db=snr_db,
+        architecture=architecture,
+        seed=seed,
+        progress=False,
+    )
