@@ -9,7 +9,7 @@ import numpy as np
 from sionna.phy import config
 
 from ..validation import check_choice, refusal
-from . import backend
+from . import backend, guards
 from .backend import Tensor
 from .saving import decode_arguments, encode_arguments
 
@@ -58,6 +58,11 @@ class SquintLayer(keras.layers.Layer):
 
     def build(self) -> None:
         """Nothing here depends on the inputs' shapes."""
+
+    def compute_output_spec(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the outputs' shapes and dtypes, for a functional model."""
+        with guards.shapes_only():
+            return super().compute_output_spec(*args, **kwargs)
 
     def get_config(self) -> dict[str, Any]:
         """Return the constructor's arguments as JSON values, the codebook included."""

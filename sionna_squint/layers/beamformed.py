@@ -50,7 +50,7 @@ class BeamformedChannel(CodebookLayer):
         _, spacing = self.codebook.linear_geometry("BeamformedChannel")
         self._positions = self._constant(element_positions(self.codebook.num_ant, spacing))
 
-    def call(self, phi: Tensor, beam_index: Tensor | None = None) -> Tensor:
+    def call(self, phi: Tensor, beam_index: Tensor | None = None, training: bool = False) -> Tensor:
         phi = batch_values("phi", phi, self.device)
         if beam_index is None:
             index = self._index_at(phi)
@@ -60,7 +60,7 @@ class BeamformedChannel(CodebookLayer):
                 guards.check_shape("beam_index", index, batch=phi.shape[0])
             index = backend.where(guards.require_angles(phi), index, like(-1, index))
         advance = phi[:, None] * self._positions
-        gain = self._beam_weights(index) * turn(advance, self.cdtype)
+        gain = self._beam_weights(index, training) * turn(advance, self.cdtype)
         lead = advance if self._arguments.squint else 0 * advance
         if self._delays is not None:
             lead = lead - self._rows(self._delays, index)

@@ -71,10 +71,10 @@ class Beamformer(CodebookLayer):
         """Return the beams that a call would choose, [batch, num_arrays, num_streams], as int64."""
         return self._choose(self._checked_channel(h), no, phi, None)
 
-    def effective_channel(self, h: Tensor, beam_index: Tensor) -> Tensor:
+    def effective_channel(self, h: Tensor, beam_index: Tensor, training: bool = False) -> Tensor:
         """Return `h` through the given beams, with all its subcarriers, as `RZFPrecoder` needs."""
         h = self._checked_channel(h)
-        return self._through_beams(h, self._choose(h, None, None, beam_index))
+        return self._through_beams(h, self._choose(h, None, None, beam_index), training)
 
     def _index_shape(self) -> tuple[int, int]:
         """Return the number of arrays at this end, and the number of streams at each."""
@@ -92,7 +92,7 @@ class Beamformer(CodebookLayer):
         """
         raise NotImplementedError
 
-    def _through_beams(self, h: Tensor, index: Tensor) -> Tensor:
+    def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
         raise NotImplementedError
 
     def _checked_channel(self, h: Tensor) -> Tensor:
@@ -174,9 +174,9 @@ class Beamformer(CodebookLayer):
             raise refusal(f"the shape of {name}", tuple(tensor.shape), allowed)
         return backend.broadcast_to(backend.reshape(tensor, [-1, num_arrays, num_streams]), shape)
 
-    def _weights_over_band(self, index: Tensor, width: int) -> Tensor:
+    def _weights_over_band(self, index: Tensor, width: int, training: bool) -> Tensor:
         """Return [batch, num_arrays, num_streams, num_ant], and with delays a subcarrier axis."""
-        weights = self._beam_weights(index)
+        weights = self._beam_weights(index, training)
         if self._delays is None:
             return weights
         offsets = like(self._band.offsets(width), self._delays)
@@ -188,10 +188,10 @@ class Beamformer(CodebookLayer):
         flat = equation.replace("m,", ",")
         return backend.einsum(flat if self._delays is None else equation, weights, tensor)
 
-    def _outputs(self, signal: Tensor, h: Tensor, index: Tensor) -> Any:
+    def _outputs(self, signal: Tensor, h: Tensor, index: Tensor, training: bool) -> Any:
         outputs = [signal]
         if self._arguments.return_effective_channel:
-            outputs.append(self._used(self._through_beams(h, index)))
+            outputs.append(self._used(self._through_beams(h, index, training)))
         if self._arguments.return_beam_index:
             outputs.append(index)
         return signal if len(outputs) == 1 else tuple(outputs)

@@ -29,6 +29,8 @@ class CodebookLayer(SquintLayer):
         arguments: the subclass's further constructor arguments.
         trainable: make the weights Keras variables. They keep unit norm, constant modulus if
             analog, and the codebook's phase grid if it has one. Delays and cells stay fixed.
+            Gradient steps cannot climb a coarse grid, so a call with `training=True`, as in
+            `fit`, uses the phases before rounding; `evaluate` and `to_codebook` use the grid.
         architecture: the constraint to train under, "hybrid" or "analog". By default the
             codebook's own, which for DFT beams is "analog".
     """
@@ -103,7 +105,7 @@ class CodebookLayer(SquintLayer):
         if self._architecture == "hybrid":
             self.amplitude = variable("amplitude", np.abs(start))
 
-    def _learned_weights(self, cdtype: str) -> Tensor:
+    def _learned_weights(self, cdtype: str, training: bool = False) -> Tensor:
         def read(variable: Any) -> Tensor:
             return backend.convert(variable, "float64", self.device)
 
@@ -111,7 +113,7 @@ class CodebookLayer(SquintLayer):
             weights = backend.complex(read(self.real), read(self.imag))
         else:
             cycles = read(self.phase) / (2 * math.pi)
-            if self._phase_bits:
+            if self._phase_bits and not training:
                 levels = 2**self._phase_bits
                 # The gradient passes straight through the rounding.
                 rounded = backend.floor(cycles * levels + 0.5) / levels
@@ -122,15 +124,15 @@ class CodebookLayer(SquintLayer):
         unit = scale(weights, backend.sum(power(weights), -1, True) ** -0.5)
         return backend.convert(unit, cdtype)
 
-    def _carrier_weights(self) -> Tensor:
+    def _carrier_weights(self, training: bool = False) -> Tensor:
         """Return all weights at the carrier, [num_beams, num_ant]."""
         if self._arguments._has_variables:
-            return self._learned_weights(self.cdtype)
+            return self._learned_weights(self.cdtype, training)
         return self._fixed_weights
 
-    def _beam_weights(self, index: Tensor) -> Tensor:
+    def _beam_weights(self, index: Tensor, training: bool) -> Tensor:
         """Return the weights at the carrier, [..., num_ant]; NaN where `index` is -1."""
-        return guards.poison(self._rows(self._carrier_weights(), index), index >= 0)
+        return guards.poison(self._rows(self._carrier_weights(training), index), index >= 0)
 
     def _rows(self, table: Tensor, index: Tensor) -> Tensor:
         return backend.take(table, backend.where(index >= 0, index, like(0, index)))

@@ -84,9 +84,7 @@ class SquintedULAChannel(SquintLayer):
             distance = batch_values("distance", distance, self.device)
             if distance.shape[0] != 1:
                 guards.check_shape("distance", distance, batch=phi.shape[0])
-            outside = (distance > self._half_length) & backend.is_finite(distance)
-            allowed = f"finite and in metres, beyond the array's ends at {self._half_length:.3g} m"
-            valid &= guards.require(outside, "distance", distance, allowed)
+            valid = valid & wavefront.require_outside("distance", distance, self._half_length)
             wavelengths = distance[:, None] / self._wavelength
             advance, amplitude = wavefront.spherical(advance, self._positions**2, wavelengths)
         gain = guards.poison(scale(turn(advance, self.cdtype), amplitude), valid)

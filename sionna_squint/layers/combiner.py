@@ -42,6 +42,7 @@ class CodebookCombiner(Beamformer):
         no: Tensor | None = None,
         phi: Tensor | None = None,
         beam_index: Tensor | None = None,
+        training: bool = False,
     ) -> Any:
         y, h = self._complex(y), self._checked_channel(h)
         guards.check_shape(
@@ -54,8 +55,8 @@ class CodebookCombiner(Beamformer):
             fft_size=self._band.fft_size,
         )
         index = self._choose(h, no, phi, beam_index)
-        weights = _orthonormal(self._weights_over_band(index, self._band.fft_size))
-        return self._outputs(self._apply("bisnm,bintm->bistm", weights, y), h, index)
+        weights = _orthonormal(self._weights_over_band(index, self._band.fft_size, training))
+        return self._outputs(self._apply("bisnm,bintm->bistm", weights, y), h, index, training)
 
     def _index_shape(self) -> tuple[int, int]:
         return len(self._association), int(self._association[0].sum())
@@ -78,8 +79,8 @@ class CodebookCombiner(Beamformer):
         no = None if no is None else backend.take(no, wanted // (num_tx * num_streams), 1)
         return backend.take(links, served, 1), no, np.arange(len(wanted)).reshape(num_rx, -1)
 
-    def _through_beams(self, h: Tensor, index: Tensor) -> Tensor:
-        weights = _orthonormal(self._weights_over_band(index, h.shape[-1]))
+    def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
+        weights = _orthonormal(self._weights_over_band(index, h.shape[-1], training))
         return self._apply("bisnm,binjatm->bisjatm", weights, h)
 
 

@@ -5,8 +5,10 @@ assertions, so each check also returns where the values are valid, and `poison` 
 results of the others into NaN.
 """
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,11 +18,23 @@ from . import backend
 from .arithmetic import like, pad_rank, scale
 from .backend import Tensor
 
+_values_are_made_up = ContextVar("values_are_made_up", default=False)
+
+
+@contextlib.contextmanager
+def shapes_only() -> Iterator[None]:
+    """Skip the checks on values while Keras calls a layer on made-up ones to learn its shapes."""
+    token = _values_are_made_up.set(True)
+    try:
+        yield
+    finally:
+        _values_are_made_up.reset(token)
+
 
 def require(valid: Tensor, name: str, values: Tensor, allowed: str) -> Tensor:
     """Raise unless `valid`, a mask in the shape of `values`, is all true. Return the mask."""
     known, shown = backend.to_numpy(valid), None
-    if known is not None and known.all():
+    if _values_are_made_up.get() or (known is not None and known.all()):
         return valid
     if known is not None:
         shown = backend.to_numpy(values)

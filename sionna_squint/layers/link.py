@@ -156,7 +156,7 @@ class SquintLink(SquintLayer):
         else:
             h = self._channel(batch_size, no)
         # Hard decisions would turn a NaN channel into plausible bits.
-        valid &= backend.is_finite(backend.real(h[:, 0, 0, 0, 0, 0, 0]))
+        valid = valid & backend.is_finite(backend.real(h[:, 0, 0, 0, 0, 0, 0]))
         b, b_hat = self._transceiver(batch_size, h, no)
         return b, guards.poison(b_hat, valid), h, guards.poison(no, valid)
 

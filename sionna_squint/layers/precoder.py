@@ -39,6 +39,7 @@ class CodebookPrecoder(Beamformer):
         no: Tensor | None = None,
         phi: Tensor | None = None,
         beam_index: Tensor | None = None,
+        training: bool = False,
     ) -> Any:
         x, h = self._complex(x), self._checked_channel(h)
         num_tx, num_streams = self._index_shape()
@@ -52,8 +53,8 @@ class CodebookPrecoder(Beamformer):
             fft_size=self._band.fft_size,
         )
         index = self._choose(h, no, phi, beam_index)
-        weights = self._weights_over_band(index, self._band.fft_size)
-        return self._outputs(self._apply("bjsnm,bjstm->bjntm", weights, x), h, index)
+        weights = self._weights_over_band(index, self._band.fft_size, training)
+        return self._outputs(self._apply("bjsnm,bjstm->bjntm", weights, x), h, index, training)
 
     def _index_shape(self) -> tuple[int, int]:
         return self._association.shape[1], self._association.shape[2]
@@ -72,6 +73,6 @@ class CodebookPrecoder(Beamformer):
         no = None if no is None else backend.take(no, served // num_tx, 1)
         return links, no, link_of_stream.reshape(pair.shape)
 
-    def _through_beams(self, h: Tensor, index: Tensor) -> Tensor:
-        weights = self._weights_over_band(index, h.shape[-1])
+    def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
+        weights = self._weights_over_band(index, h.shape[-1], training)
         return self._apply("bjsnm,biajntm->biajstm", weights, h)

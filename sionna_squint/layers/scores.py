@@ -62,9 +62,10 @@ def beam_scores(
 
 
 def distinct_best(scores: Tensor) -> Tensor:
-    """Return a different beam for each stream, [..., num_streams], from [..., num_streams, num_beams].
+    """Return a different beam for each stream, [..., num_streams].
 
-    The streams choose in order, each its best free beam. No score is below 0.
+    `scores`, none below 0, is [..., num_streams, num_beams]. The streams choose in order, each
+    its best free beam.
     """
     beams = arange(scores.shape[-1], scores, "int64")
     chosen = []

@@ -1,6 +1,6 @@
 """How much earlier a wave reaches an element than the array's centre."""
 
-from . import backend
+from . import backend, guards
 from .backend import Tensor
 
 
@@ -16,3 +16,10 @@ def spherical(
     path = backend.sqrt(distance**2 + excess)
     # This form of `distance - path` does not cancel when the source is far away.
     return -excess / (distance + path), distance / path
+
+
+def require_outside(name: str, distance: Tensor, reach: float) -> Tensor:
+    """Check that a distance in metres lies beyond the elements, which extend to `reach`."""
+    outside = (distance > reach) & backend.is_finite(distance)
+    allowed = f"finite and in metres, beyond the outermost elements at {reach:.3g} m"
+    return guards.require(outside, name, distance, allowed)
