@@ -28,6 +28,7 @@ from .validation import (
 CodebookLike = Codebook | str | os.PathLike[str]
 Rows = Iterable[Mapping[str, Any]]
 
+FIGURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg")
 _METRIC_LABELS = {"se": "SE (bit/s/Hz)", "ber": "Bit error rate", "bler": "Block error rate"}
 _AXIS_LABELS = {
     "ebno_db": "$E_b/N_0$ before array gain (dB)",
@@ -203,10 +204,14 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.0
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure atomically, in the format that the extension names."""
-    formats = figure.canvas.get_supported_filetypes()
-    extension = check_choice("the figure's extension", Path(path).suffix[1:].lower(), formats)
+    extension = figure_format(path)
     with atomic_write(path) as file:
         figure.savefig(file, format=extension, dpi=130)
+
+
+def figure_format(path: str | os.PathLike[str]) -> str:
+    """Return the format that a figure's file name asks for."""
+    return check_choice("the figure's extension", Path(path).suffix[1:].lower(), FIGURE_FORMATS)
 
 
 def _axes(ax: Axes | None) -> Axes:

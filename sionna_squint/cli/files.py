@@ -123,6 +123,7 @@ def evaluate(
 ) -> None:
     """Show how a codebook fares under squint, and plot its beams."""
     from ..formats import load_codebook
+    from ..plots import figure_format
     from ..studies import evaluation, figures
     from ..sweeps.grid import default_name
     from .tables import print_table
@@ -134,6 +135,7 @@ def evaluate(
     plot = plot or Path(f"{name}-patterns.png")
     if not no_plot:
         check_target(plot)
+        figure_format(plot)
     codebook = load_codebook(
         source,
         format=format,

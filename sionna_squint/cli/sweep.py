@@ -133,15 +133,16 @@ def plot(
         Path | None, typer.Option(metavar="DIR", help="For the figures. By default the sweep's.")
     ] = None,
     extension: Annotated[
-        str, typer.Option("--format", metavar="NAME", help="png, pdf or svg.")
+        str, typer.Option("--format", metavar="NAME", help="png, pdf, svg, eps or jpg.")
     ] = "png",
 ) -> None:
     """Draw the SE, BER and BLER of a sweep, finished or not."""
+    from ..plots import FIGURE_FORMATS
     from ..studies.figures import save_sweep_figures
     from ..sweeps import load_sweep
     from ..validation import check_choice
 
-    check_choice("extension", extension, ("png", "pdf", "svg"))
+    check_choice("extension", extension, FIGURE_FORMATS)
     inner = sorted(str(path.parent) for path in folder.glob("*/sweep.json"))
     if inner and not (folder / "sweep.json").exists():
         raise ValueError(f"{folder} holds no sweep itself: plot one of {', '.join(inner)}")

@@ -1,0 +1,87 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sionna_squint as sq
+
+
+def value(output, name):
+    return float(re.search(rf"^{name}:? +([-+.\d]+)", output, re.MULTILINE)[1])
+
+
+def test_list(cli):
+    names = re.findall(r"^cccp\S+", cli("list").out, re.MULTILINE)
+    assert names == sq.list_codebooks() != []
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("", lambda: sq.optimal_codebook(8, 4, 0.1)),
+        ("--method cccp --seed 3", lambda: sq.cccp_codebook(8, 4, 0.1, seed=3)),
+        ("--method DFT --sector -30:45", lambda: sq.dft_codebook(8, 4, sector_deg=(-30, 45))),
+        ("--method delay-steering --delays 2", lambda: sq.delay_steering_codebook(8, 4, 2)),
+        (
+            "--objective min --users azimuth --spacing 0.4 --snr 5dB",
+            lambda: sq.optimal_codebook(
+                8, 4, 0.1, objective="min", users="azimuth", spacing=0.4, snr_db=5
+            ),
+        ),
+        (
+            "--architecture analog --phase-bits 2 --delays 2 --max-delay 100 ps --delay-step 0.25",
+            lambda: sq.optimal_codebook(
+                8,
+                4,
+                0.1,
+                architecture="analog",
+                phase_bits=2,
+                num_delays=2,
+                max_delay=1.0,
+                delay_step=0.25,
+            ),
+        ),
+    ],
+)
+def test_design_writes_the_librarys_codebook(cli, options, expected):
+    band = "--carrier 10GHz --bandwidth 2000 MHz"
+    printed = cli(f"design --out beams.npz --antennas 8 --beams 4 {band} {options}").out
+    codebook = expected()
+    assert sq.load_codebook("beams.npz") == codebook
+    se = sq.average_se(codebook, 0.1, snr_db=codebook.design.get("snr_db", 0))
+    assert value(printed, "SE") == pytest.approx(se, abs=1e-4)
+
+
+def test_convert_reads_and_writes_foreign_conventions(cli):
+    codebook = sq.dft_codebook(8, 8)
+    np.save("theirs.npy", codebook.weights.conj().T)
+    assert "--beams" in cli("convert theirs.npy ours.npz --conjugate", 2).err
+    cli("convert theirs.npy ours.npz --beams columns --conjugate")
+    np.testing.assert_allclose(sq.load_codebook("ours.npz").weights, codebook.weights)
+    cli("convert ours.npz back.npy --out-beams columns --out-conjugate")
+    np.testing.assert_allclose(np.load("back.npy"), np.load("theirs.npy"))
+
+
+def test_convert_warns_of_what_is_lost(cli):
+    sq.delay_steering_codebook(8, 4, 2).save("delays.npz")
+    assert re.fullmatch(r"warning: .*delay.*\n", cli("convert delays.npz flat.npy").err)
+
+
+def test_evaluate_gives_the_reference_values(cli):
+    name = "cccp-analog-n128-l128-e0.05"
+    printed = cli(f"evaluate {name} --carrier 28GHz --bandwidth 2.8GHz").out
+    assert value(printed, "SE") == pytest.approx(5.1277, abs=5e-3)
+    assert value(printed, "Distance to DFT") == pytest.approx(5.1277 - 4.1556, abs=5e-3)
+    assert value(printed, "SE of the optimum") == pytest.approx(5.2868, abs=3e-4)
+    assert Path(f"{name}-patterns.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_evaluate_compares_on_the_codebooks_own_sector(cli):
+    codebook = sq.dft_codebook(16, 8, spacing=0.6, sector_deg=(-20, 50), users="azimuth")
+    codebook.save("beams.npz")
+    printed = cli("evaluate beams.npz --squint 0.2 --no-plot").out
+    assert value(printed, "Distance to DFT") == 0
+    loss = sq.average_se(codebook, 0) - sq.average_se(codebook, 0.2)
+    assert value(printed, "Loss to squint") == pytest.approx(loss, abs=1e-4)
+    assert re.search("Worst gain +null", printed)

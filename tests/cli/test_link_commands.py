@@ -1,0 +1,81 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sionna_squint as sq
+from tests.sweeps.cases import SAMPLE, FakeUnits
+
+
+@pytest.fixture
+def fake_units(monkeypatch):
+    return FakeUnits.install(monkeypatch)
+
+
+def test_simulate_puts_the_link_beside_the_theory(cli):
+    line = "simulate --out run --antennas 32 --squint 0.1 --modulation 16qam --draws 100 --quiet"
+    line += " --ebno -14,0"
+    printed = cli(line)
+    table = pd.read_csv("run/summary.csv")
+    compared = table.dropna(subset="analytic")
+    assert len(compared) == 3 * (4 + 2)
+    width = compared["high"] - compared["low"]
+    assert (abs(compared["simulated"] - compared["analytic"]) < width).all()
+    at_design = compared.query("squint_factor == 0.1").set_index("codebook")
+    se = at_design.query("quantity == 'se'")["analytic"]
+    assert se["hybrid"] > se["analog"] > se["DFT"]
+    assert se["DFT"] == pytest.approx(sq.average_se(sq.dft_codebook(32, 32), 0.1))
+    ber = at_design.query("quantity == 'uncoded_ber' and ebno_db == 0")["simulated"]
+    assert max(ber["hybrid"], ber["analog"]) < ber["DFT"] / 2
+    assert len(list(Path("run").glob("*.png"))) == 4
+    assert pd.read_csv("run/se_curves.csv")["curve"].nunique() == 7
+    assert "analytic values lie in their interval" in printed.out
+
+    assert "another folder" in cli(f"{line} --seed 1", 2).err
+    assert "run/coded" in cli("plot run", 2).err
+
+
+def test_simulate_shows_no_theory_for_a_cdl_channel(cli, fake_units):
+    sq.dft_codebook(8, 4, sector_deg=(-60, 60)).save("dft.npz")
+    printed = cli("simulate --out run --channel CDL-D --codebook dft.npz --draws 8 --quiet").out
+    table = pd.read_csv("run/summary.csv")
+    assert table["analytic"].isna().all()
+    assert table["codebook"].unique().tolist() == ["DFT", "analog", "hybrid", "own dft"]
+    assert not Path("run/se_curves.csv").exists()
+    assert sq.load_sweep("run/se").settings["channel"] == "cdl-d"
+    assert "8 antennas, 4 beams" in printed
+    assert "its own sector" in printed
+
+
+def test_sweep_passes_its_options_on_and_resumes(cli, fake_units):
+    line = (
+        "sweep --out run --codebook dft --codebook hybrid --antennas 8 --carrier 140GHz --quiet "
+        "--bandwidth 1GHz,14GHz --bandwidth 7e9 --ebno -4:0:2 --modulation 64qam --coderate 3/4 "
+        "--estimate-channel --target-block-errors 0 --max-draws 30 --seed 7"
+    )
+    fake_units.limit = 4
+    assert "resumes" in cli(line, 130).err
+    assert "unfinished" in cli("plot run --format svg").out
+    cli(line)
+    results = sq.load_sweep("run")
+    assert len(results) == len(fake_units.ran) == 2 * 3 * 3
+    np.testing.assert_array_equal(results["ebno_db"][:3], [-4, -2, 0])
+    expected = {
+        "bandwidths": [1e9, 14e9, 7e9],
+        "carrier_frequency": 140e9,
+        "num_bits_per_symbol": 6,
+        "coderate": 0.75,
+        "perfect_csi": False,
+        "target_block_errors": None,
+        "seed": 7,
+    }
+    assert expected.items() <= results.settings.items()
+    assert len(list(Path("run/codebooks").iterdir())) == 1 + 3
+
+
+def test_plot_draws_a_sweep_from_either_stack(cli):
+    shutil.copytree(SAMPLE, "run")
+    cli("plot run --out figures")
+    assert {path.name for path in Path("figures").iterdir()} == {"se.png", "ber.png", "bler.png"}

@@ -1,0 +1,37 @@
+import pytest
+
+import sionna_squint as sq
+from sionna_squint.studies.letter import Report
+from sionna_squint.studies.setting import Setting
+
+
+def row(quantity, codebook, low, high, analytic=None):
+    place = {"quantity": quantity, "codebook": codebook, "squint_factor": 0.05, "ebno_db": 0}
+    return place | {"low": low, "high": high, "analytic": analytic}
+
+
+def test_dft_wins_only_beyond_both_intervals():
+    summary = [
+        row("se", "DFT", 5.0, 5.1, 5.05),
+        row("se", "analog", 4.8, 4.9, 4.95),
+        row("se", "hybrid", 4.9, 5.05),
+        row("coded_ber", "DFT", 0.1, 0.2),
+        row("coded_ber", "analog", 0.01, 0.02),
+        row("coded_ber", "hybrid", 0.3, 0.4),
+    ]
+    report = Report(Setting(), None, None, None, {}, {}, summary)
+    assert list(report.dft_wins()) == [(summary[0], summary[1]), (summary[3], summary[5])]
+    assert report.agreement == (1, 2)
+
+
+@pytest.mark.parametrize("carrier", [28e9, 60.48e9, 1e11 / 3])
+def test_the_letters_setting_uses_the_shipped_codebooks(carrier):
+    setting = Setting(carrier_frequency=carrier, bandwidth=carrier / 10)
+    assert setting.measured_squints == [0.01, 0.02, 0.05, 0.1]
+    shipped = sq.load_codebook("cccp-analog-n128-l128-e0.05")
+    assert setting.codebook("analog", setting.squint) == shipped
+
+
+def test_another_snr_gets_its_own_design():
+    design = Setting(snr_db=10).codebook("hybrid", 0.01).design
+    assert (design["method"], design["snr_db"]) == ("optimal", 10)
