@@ -22,18 +22,18 @@ _LOBE_LEVEL = 0.25
 _RIPPLE_BEAMWIDTHS = 1.5
 """A dip narrower than this does not end a lobe."""
 _NESTED_RATIO = 1.6
-"""Beams of two levels of a hierarchy differ in width by more, and neighbours of one by less."""
+"""The lobes of two levels of a hierarchy differ in width by more than this factor."""
 _SAME_DIRECTION = 1e-6
 """In beamwidths: closer than this, two directions differ by rounding alone."""
 
 
 class _Lobes(NamedTuple):
-    """Each beam's main lobe, [num_beams] each. Centres and widths are in cycles."""
+    """Each beam's main lobe, [num_beams] each. Centres and widths are in cycles, peaks over N."""
 
     centre: FloatArray
     width: FloatArray
     peak: FloatArray
-    is_alone: FloatArray
+    is_alone: FloatArray  # 1 where it is the beam's only lobe, else 0.
 
 
 def cells_from_patterns(weights: ComplexArray, spacing: float) -> Cells:
@@ -42,7 +42,7 @@ def cells_from_patterns(weights: ComplexArray, spacing: float) -> Cells:
     The first rule that fits the patterns at the carrier applies:
 
     1. If the main lobes lie one on each of `num_beams` equal cells, each beam gets that cell.
-    2. If each beam has one lobe and none holds a much narrower one, an angle goes to the beam
+    2. If each beam has one lobe and none holds much narrower ones, an angle goes to the beam
        whose lobe has the nearest centre, grating lobes counted.
     3. Otherwise an angle goes to the beam that is strongest there.
 
@@ -126,7 +126,7 @@ def _matching_equal_cells(lobes: _Lobes, spacing: float) -> Cells | None:
     offset = _wrapped(lobes.centre[beams] - targets)
     width = lobes.width[beams]
     # A plain steering beam has a sharp centre; the lower the peak, the less that is so.
-    doubt = width * (0.01 + 0.3 * (1 - lobes.peak[beams]))
+    doubt = width * (0.04 + 0.3 * (1 - lobes.peak[beams]))
     is_shifted = abs(offset.mean()) > 0.25 * min(2 * spacing, 1) / num_beams
     if is_shifted or (np.abs(offset) > doubt).any() or np.mean(np.abs(offset) / width) > 0.04:
         return None
@@ -134,11 +134,15 @@ def _matching_equal_cells(lobes: _Lobes, spacing: float) -> Cells | None:
 
 
 def _is_hierarchy(lobes: _Lobes) -> bool:
+    """Whether some lobe holds much narrower neighbours on both sides."""
     order = np.argsort(lobes.centre)
     centre, width = lobes.centre[order], lobes.width[order]
-    pair = np.stack([width, np.roll(width, 1)])
-    overlap = np.abs(_wrapped(centre - np.roll(centre, 1))) < pair.max(axis=0) / 2
-    return bool((overlap & (pair.max(axis=0) > _NESTED_RATIO * pair.min(axis=0))).any())
+    holds = [
+        (np.abs(_wrapped(centre - np.roll(centre, side))) < width / 2)
+        & (width > _NESTED_RATIO * np.roll(width, side))
+        for side in (-1, 1)
+    ]
+    return bool((holds[0] & holds[1]).any())
 
 
 def _nearest_centre(centres: FloatArray, num_ant: int) -> tuple[FloatArray, IntArray]:

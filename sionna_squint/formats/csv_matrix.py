@@ -1,56 +1,41 @@
 """CSV and other text with one row of the matrix on each line."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
-from typing import IO, Any, NamedTuple
+from itertools import chain
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
 from ..codebook import Codebook
 from . import matrix, text
 from .base import Format, Source
+from .csv_labels import IMAGINARY_UNIT, Opening, find_opening, first_column, has_index, rows_of
 from .errors import CodebookFileError, argument
 from .marker import marker_text
 from .options import Options
-from .sizes import check_shape
-from .table import SPACES, Numbers, column_name, delimiter_of, looks_like_number, split
-from .text import Line
+from .table import SPACES, Numbers, split
 
-_INDEX_NAME = re.compile(
-    r"(?:(?:beam|codeword|element|antenna|ant|row)_?)?(?:|index|idx|id|no|nr|number|name|label)"
-    r"|unnamed_0"
-)
 _PART_NAME = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])")
 _SPLIT_COMPLEX = re.compile(r"[^ij ]+ [-+][^ij ]+[ij](?: [^ij ]+ [-+][^ij ]+[ij])*")
-
-
-class _Opening(NamedTuple):
-    """How a table begins. `names` is its header, or empty."""
-
-    first: Line
-    delimiter: str
-    names: list[str]
 
 
 def _read(source: Source, options: Options) -> Codebook:
     marker = text.inspect(source)
     if marker is not None:
         options = marker.applied_to(options)
-    opening = _opening(source, options, trusted=marker is not None)
-    width = len(split(opening.first, opening.delimiter))
-    most_rows = min(limits.MAX_BEAMS, 2 * limits.MAX_WEIGHTS // max(width - 1, 1))
-    num_rows = sum(1 for _ in islice(_rows(source, opening), most_rows + 1))
-    if num_rows > most_rows:
-        raise CodebookFileError(f"it is past the limit of {most_rows} rows of {width} cells")
-    check_shape((num_rows, width - 1), per_weight=2)
-    has_index = _has_index(source, opening, options, trusted=marker is not None)
-    array, line_numbers = _numbers(source, opening, int(has_index), options)
-    if array.dtype.kind != "c" and (values := _values_named(opening.names[has_index:])):
+    opening = find_opening(source, options, trusted=marker is not None)
+    cells = split(opening.first, opening.delimiter)
+    column = first_column(source, opening, len(cells))
+    skipped = int(has_index(column, opening, options, trusted=marker is not None))
+    if len(cells) <= skipped:
+        raise CodebookFileError(f"line {opening.first.number} holds a label and no numbers")
+    is_complex = any(map(IMAGINARY_UNIT.search, cells[skipped:]))
+    if not is_complex and (values := _values_named(opening.names[skipped:])):
         options = options.settled("the header", values=values)
+    matrix.check_declared((len(column), len(cells) - skipped), is_complex, options)
+    array, line_numbers = _numbers(source, opening, skipped, options)
     if marker is not None and options.beams == "rows":
         marker.check_num_beams(len(array))
     codebook = matrix.to_codebook(array, options, line_numbers)
@@ -59,98 +44,16 @@ def _read(source: Source, options: Options) -> Codebook:
     return codebook
 
 
-def _content(source: Source) -> Iterator[Line]:
-    return (line for line in text.lines(source) if not line.is_comment)
-
-
-def _rows(source: Source, opening: _Opening) -> Iterator[Line]:
-    return (line for line in _content(source) if line.number >= opening.first.number)
-
-
-def _opening(source: Source, options: Options, trusted: bool) -> _Opening:
-    """Find the first row of numbers, below any titles and the header."""
-    content, above = _content(source), None
-    for line in islice(content, text.MAX_OPENING_LINES):
-        delimiter = delimiter_of(line.text)
-        cells = [cell for cell in split(line, delimiter) if cell]
-        if 2 * sum(map(looks_like_number, cells)) > len(cells) and not _is_title(cells):
-            break
-        above = line
-    else:
-        raise CodebookFileError("it holds no rows of numbers")
-    cells = split(line, delimiter)
-    names = split(above, delimiter) if above else []
-    if len(names) == len(cells):
-        if not options.header and any(looks_like_number(name) for name in names):
-            raise CodebookFileError(
-                f"line {above and above.number} mixes numbers and text: mend it if it is a row "
-                f"of weights, or pass {argument('header', True)} if it is a header"
-            )
-        return _Opening(line, delimiter, [column_name(name) for name in names])
-    if not _is_header_of_numbers(line, cells, options, trusted):
-        return _Opening(line, delimiter, [])
-    first = next(content, None)
-    if first is None:
-        raise CodebookFileError("it holds no rows of numbers below its header")
-    return _Opening(first, delimiter, [column_name(cell) for cell in cells])
-
-
-def _is_title(cells: list[str]) -> bool:
-    """Whether a line of one cell merely starts with a number, as in a quoted "28 GHz beams"."""
-    return len(cells) == 1 and re.search(r"\s[a-z]{3}", cells[0], re.IGNORECASE) is not None
-
-
-def _counts(cells: list[str]) -> bool:
-    """Whether the cells are 0, 1, 2... or 1, 2, 3..., as labels are."""
-    if len(cells) < 2 or cells[0] not in ("0", "1"):
-        return False
-    return all(cell == str(count) for count, cell in enumerate(cells, int(cells[0])))
-
-
-def _is_header_of_numbers(line: Line, cells: list[str], options: Options, trusted: bool) -> bool:
-    if options.header is not None:
-        return options.header
-    if not trusted and _counts(cells[1:]) and _INDEX_NAME.fullmatch(column_name(cells[0])):
-        return True
-    if not trusted and _counts(cells):
-        raise CodebookFileError(
-            f"line {line.number} counts {cells[0]}, {cells[1]}...: pass {argument('header', True)} "
-            f"if it labels the columns, or {argument('header', False)} if it holds values"
-        )
-    return False
-
-
-def _has_index(source: Source, opening: _Opening, options: Options, trusted: bool) -> bool:
-    """Whether the first column labels the rows."""
-    if options.index is not None:
-        return options.index
-    if opening.names and opening.names[0] and _INDEX_NAME.fullmatch(opening.names[0]):
-        return True
-    column = [(split(line, opening.delimiter) or [""])[0] for line in _rows(source, opening)]
-    if not any(map(looks_like_number, column)):
-        return len(column) > 1 or bool(opening.names)
-    if opening.names[:1] == [""]:
-        return True
-    if _counts(column) and not trusted:
-        raise CodebookFileError(
-            f"its first column counts {column[0]}, {column[1]}...: pass {argument('index', True)} "
-            f"if it labels the rows, or {argument('index', False)} if it holds values"
-        )
-    return False
-
-
 def _numbers(
-    source: Source, opening: _Opening, skipped: int, options: Options
+    source: Source, opening: Opening, skipped: int, options: Options
 ) -> tuple[NDArray[Any], list[int]]:
     first, delimiter, _ = opening
     width = len(split(first, delimiter))
-    if width <= skipped:
-        raise CodebookFileError(f"line {first.number} holds a label and no numbers")
     numbers = Numbers(delimiter, options.decimal)
     one_column_of_decimals = delimiter == "," and options.decimal != "."
     split_complex = delimiter == SPACES
     rows, line_numbers = [], []
-    for line in _rows(source, opening):
+    for line in rows_of(source, opening):
         cells = split(line, delimiter)
         if len(cells) != width:
             raise CodebookFileError(
@@ -173,7 +76,7 @@ def _numbers(
             f"{argument('decimal', ',')} for one, or {argument('decimal', '.')} for two"
         )
     if one_column_of_decimals:
-        return _numbers(source, _Opening(first, ";", []), skipped, options)
+        return _numbers(source, Opening(first, ";", []), skipped, options)
     return np.array(rows), line_numbers
 
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import warnings
 from collections.abc import Collection
 from pathlib import Path
@@ -156,7 +157,8 @@ def save_codebook(
             # Inside the block, a warning that is set to be an error leaves the earlier file.
             if lost := chosen.losses(codebook, options):
                 message = f"{path} does not hold {', '.join(lost)}; a native .npz holds everything"
-                warnings.warn(message, CodebookLossWarning, stacklevel=2)
+                is_method = sys._getframe(1).f_code is Codebook.save.__code__
+                warnings.warn(message, CodebookLossWarning, stacklevel=3 if is_method else 2)
 
 
 def as_codebook(codebook: Codebook | PathLike) -> Codebook:

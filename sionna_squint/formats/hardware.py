@@ -53,6 +53,8 @@ def _read(source: Source, options: Options) -> Codebook:
         raise CodebookFileError("it has no header that names beam, element and phase")
     with located(f"line {header.line.number}"):
         columns = hardware_columns.identify(header.cells)
+        if marker and "phases_include_delay" in marker.facts and "delay" not in columns:
+            raise CodebookFileError("it was saved with a delay column, which is gone")
     table, line_numbers = _read_rows(source, header, columns, options)
     rows = _arrange(table.pop("beam"), table.pop("element"), line_numbers)
     if marker is not None:

@@ -108,8 +108,7 @@ def decode(
             f"{argument('phases_include_delay', False)} if they are the phase shifters' alone"
         )
     if options.phases_include_delay is False:
-        with np.errstate(over="ignore", invalid="ignore"):
-            weights = weights * np.exp(-2j * np.pi * (delays % 1))
+        weights = weights * np.exp(-2j * np.pi * (delays % 1))
     return weights, delays
 
 
@@ -135,7 +134,7 @@ def _radians(phases: FloatArray, unit: str | None, lines: IntArray, options: Opt
         )
     count = 2**options.phase_bits
     low = -count // 2 if phases.min() < 0 else 0
-    rule = f"a {options.phase_bits}-bit code must be an integer from {low} to {low + count - 1}"
+    rule = f"a code of {options.phase_bits} bits must be whole, from {low} to {low + count - 1}"
     _require((phases % 1 == 0) & (phases >= low) & (phases < low + count), phases, lines, rule)
     return 2 * np.pi / count * phases
 

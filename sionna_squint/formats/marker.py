@@ -1,5 +1,6 @@
 """The line with which a file that we wrote settles what its format leaves open."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ _FIELD = re.compile(r"(?<!\w)(\w+)=([\w.+()-]*(?:,\d+)?)")
 
 
 def _switch(text: str) -> bool:
-    return check_choice("a switch", text, ("true", "false")) == "true"
+    return bool(("false", "true").index(text))
 
 
 _OPTION_FIELDS: dict[str, Callable[[str], Any]] = {
@@ -49,13 +50,13 @@ class Marker:
     def applied_to(self, options: Options) -> Options:
         """Return the options with the marker's facts."""
         source, facts = "the file's sionna-squint marker", dict(self.facts)
-        if options.layout is not None:
-            if "spacing" in facts:
-                Options(spacing=options.layout.spacing).settled(source, spacing=facts["spacing"])
-            if "spacing" in facts and options.layout.spacing is None:
-                raise CodebookFileError(f"layout contradicts {source}, which says a linear array")
-            facts.pop("spacing", None)
-        elif "spacing" not in facts and options.spacing is None:
+        if options.layout is not None and "spacing" in facts:
+            if not math.isclose(options.layout.spacing or 0, facts.pop("spacing"), rel_tol=1e-6):
+                raise CodebookFileError(
+                    f"layout contradicts {source}, which says a linear array with "
+                    f"spacing={self.facts['spacing']}; leave the option out"
+                )
+        elif "spacing" not in facts and options.layout is None and options.spacing is None:
             raise CodebookFileError(
                 "it was saved from an array that is not uniform and linear, and does not hold "
                 "its layout; pass layout=ArrayLayout(...), in Python"
@@ -89,11 +90,22 @@ def parse_marker(line: str) -> Marker | None:
     fields = {name: text.replace(",", ".") for name, text in _FIELD.findall(line, start.end())}
     with located("the sionna-squint marker"):
         last_cell = fields.pop("last", "")
-        num_beams = int(fields.pop("num_beams")) if "num_beams" in fields else None
+        num_beams = (
+            _parsed("num_beams", int, fields.pop("num_beams")) if "num_beams" in fields else None
+        )
         facts = {
-            name: _OPTION_FIELDS[check_choice("each field", name, _OPTION_FIELDS)](text)
+            name: _parsed(
+                name, _OPTION_FIELDS[check_choice("each field", name, _OPTION_FIELDS)], text
+            )
             for name, text in fields.items()
         }
         Options(**facts)
         check_sizes(facts.get("num_ant", 1), 1 if num_beams is None else num_beams)
     return Marker(facts, num_beams, last_cell)
+
+
+def _parsed(name: str, parse: Callable[[str], Any], text: str) -> Any:
+    try:
+        return parse(text)
+    except ValueError:
+        raise CodebookFileError(f"{name} has the damaged value {text[:40]!r}") from None

@@ -8,10 +8,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import limits
 from ..cells import Cells
 from ..codebook import Codebook
 from ..layout import ArrayLayout
-from ..validation import check_sizes, refusal
+from ..validation import check_integer, check_sizes, refusal
 from .errors import CodebookFileError, damaged, located
 from .numpy_arrays import Archive, write_archive
 from .sizes import check_bytes
@@ -61,6 +62,7 @@ def write(codebook: Codebook, file: IO[bytes]) -> None:
     }
     for axis in ("cells", "vertical_cells"):
         if (cells := getattr(codebook, axis)) is not None:
+            _check_num_cells(len(cells.beams))
             arrays |= {f"{axis}_{part}": np.asarray(getattr(cells, part)) for part in _CELL_PARTS}
     arrays |= {name: array for name in _PER_BEAM if (array := getattr(codebook, name)) is not None}
     check_bytes(sum(array.nbytes for array in arrays.values()), "the codebook")
@@ -71,7 +73,7 @@ def read(archive: Archive) -> Codebook:
     """Return the codebook of a native file."""
     _check_version(archive)
     # A name that damage has changed must not pass as an optional field left out.
-    if unknown := sorted(set(archive.names) - _FIELDS):
+    if unknown := sorted(set(archive.names) - _FIELDS) + archive.other_members:
         raise CodebookFileError(f"array {unknown[0]!r} is no field of format version {VERSION}")
     _check_declared_sizes(archive)
     optional: dict[str, Any] = {
@@ -107,6 +109,10 @@ def _check_declared_sizes(archive: Archive) -> None:
     check_bytes(total, "the unpacked codebook")
 
 
+def _check_num_cells(count: int) -> None:
+    check_integer("the number of cells", count, 1, limits.MAX_WEIGHTS)
+
+
 def _check_design_length(length: int) -> None:
     if length > _MAX_DESIGN_CHARACTERS:
         raise refusal("the length of design as JSON", length, f"at most {_MAX_DESIGN_CHARACTERS}")
@@ -132,6 +138,8 @@ def _cells(archive: Archive, axis: str) -> Cells | None:
     if not set(names) & set(archive.names):
         return None
     with located(axis):
+        _check_num_cells(math.prod(archive.header(edges).shape) - 1)
+        _check_num_cells(math.prod(archive.header(beams).shape))
         return Cells(archive.read(edges), _integers(archive, beams), _text(archive, users))
 
 

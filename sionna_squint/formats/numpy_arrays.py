@@ -2,6 +2,7 @@
 
 import io
 import math
+import struct
 import warnings
 import zipfile
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from .sizes import check_bytes, check_num_variables
 
 _BLOCK = 2**22
 _MAX_HEADER_BYTES = 2**13
+_MAX_DIRECTORY_BYTES = 2**22
 
 
 class Header(NamedTuple):
@@ -67,9 +69,17 @@ class Archive:
     """The arrays of an `.npz` file, by name."""
 
     def __init__(self, file: IO[bytes]) -> None:
+        count, size = _declared_directory(file)
+        check_num_variables(count)
+        if size > _MAX_DIRECTORY_BYTES:  # zipfile would read it whole.
+            raise CodebookFileError(
+                f"the archive's list of arrays is past the limit of {_MAX_DIRECTORY_BYTES} bytes"
+            )
         with damaged("the archive"):
             self._zip = zipfile.ZipFile(file)
-        check_num_variables(len(self._zip.infolist()))
+        # The list has no checksum, and damage to it can hide members from zipfile.
+        if len(self._zip.infolist()) != count:
+            raise CodebookFileError("the archive's list of arrays is damaged")
         members = [info for info in self._zip.infolist() if info.filename.endswith(".npy")]
         self._members = {info.filename.removesuffix(".npy"): info for info in members}
         if len(self._members) < len(members):
@@ -80,6 +90,11 @@ class Archive:
     def names(self) -> list[str]:
         """The arrays' names, in the archive's order."""
         return list(self._members)
+
+    @property
+    def other_members(self) -> list[str]:
+        """The names of the members that are no arrays."""
+        return [name for name in self._zip.namelist() if not name.endswith(".npy")]
 
     def header(self, name: str) -> Header:
         """Return an array's shape and type without unpacking it."""
@@ -99,6 +114,18 @@ class Archive:
             raise CodebookFileError("it is compressed by a method that NumPy does not write")
         with damaged("it"):
             return self._zip.open(self._members[name])
+
+
+def _declared_directory(file: IO[bytes]) -> tuple[int, int]:
+    """Return how many members a ZIP file says it lists, and in how many bytes."""
+    file.seek(max(0, file.seek(0, io.SEEK_END) - 2**17))
+    tail = file.read()
+    end = tail.rfind(b"PK\x05\x06")
+    if end < 0 or end + 22 > len(tail):
+        raise CodebookFileError("the archive is damaged or cut short: its last record is missing")
+    if end >= 76 and tail.startswith(b"PK\x06\x07", end - 20):  # ZIP64
+        return struct.unpack_from("<QQ", tail, end - 44)
+    return struct.unpack_from("<HI", tail, end + 10)
 
 
 def write_archive(file: IO[bytes], arrays: Mapping[str, NDArray[Any]]) -> None:

@@ -2,9 +2,9 @@
 
 import codecs
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import IO, NamedTuple
 
 from .. import limits
@@ -16,8 +16,9 @@ from .sizes import check_bytes
 MAX_LINE_CHARACTERS = 2**24
 MAX_LINES = limits.MAX_WEIGHTS + 2 * limits.MAX_BEAMS
 MAX_OPENING_LINES = 1000
-"""Titles, comments and the header all lie within this many lines that are not empty."""
+"""Titles, comments and the header all lie within this many lines."""
 
+_MAX_OPENING_CHARACTERS = 2**17
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -63,8 +64,8 @@ def encoding_of(head: bytes) -> str | None:
     return "utf-8"
 
 
-def lines(source: Source) -> Iterator[Line]:
-    """Yield the lines of a text file, from its start. One pass at a time can be under way."""
+def lines(source: Source, last: float = math.inf) -> Iterator[Line]:
+    """Yield a text file's lines up to number `last`. One pass at a time can be under way."""
     encoding = encoding_of(source.head)
     if encoding is None:
         raise CodebookFileError("it is not a text file")
@@ -85,6 +86,8 @@ def lines(source: Source) -> Iterator[Line]:
             )
         for text in complete:
             number += 1
+            if number > last:
+                return
             text = text.rstrip(_TRAILING)
             if text.strip(_TRAILING + '"'):
                 yield Line(number, text)
@@ -96,10 +99,10 @@ def opening_lines(source: Source) -> Iterator[Line]:
     if encoding_of(source.head) is None:
         return
     characters = 0
-    for line in islice(lines(source), MAX_OPENING_LINES):
+    for line in lines(source, MAX_OPENING_LINES):
         yield line
         characters += len(line.text)
-        if characters > len(source.head):
+        if characters > _MAX_OPENING_CHARACTERS:
             return
 
 

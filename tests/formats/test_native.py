@@ -1,0 +1,100 @@
+import io
+import zipfile
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sionna_squint import Codebook
+from sionna_squint.formats import CodebookFileError, dumps, load_codebook, loads
+from tests.formats.support import MATRIX, SAMPLES, refusal_of, with_every_field
+
+VERSION = "sionna_squint_codebook_version"
+
+
+def edited(**changes):
+    arrays = dict(np.load(SAMPLES / "native-v1.npz")) | changes
+    np.savez(buffer := io.BytesIO(), **{k: v for k, v in arrays.items() if v is not None})
+    return buffer.getvalue()
+
+
+def test_the_frozen_sample_loads_and_is_written_again_byte_for_byte():
+    assert load_codebook(SAMPLES / "native-v1.npz") == with_every_field()
+    assert dumps(with_every_field()) == (SAMPLES / "native-v1.npz").read_bytes()
+
+
+@given(st.integers(1, 6), st.integers(1, 6), st.floats(0.05, 3), st.integers(0, 999))
+def test_any_codebook_loads_equal(num_beams, num_ant, spacing, seed):
+    parts = np.random.default_rng(seed).normal(size=(num_beams, 2 * num_ant))
+    codebook = Codebook(parts.view(complex), spacing=spacing)
+    assert loads(dumps(codebook)) == codebook
+
+
+def test_the_order_of_the_design_does_not_change_the_bytes():
+    first, second = (Codebook(MATRIX, design=d) for d in ({"a": 1, "b": 2}, {"b": 2, "a": 1}))
+    assert dumps(first) == dumps(second)
+
+
+def test_numpy_reads_and_recompresses_it_without_pickle():
+    arrays = np.load(io.BytesIO(dumps(with_every_field())), allow_pickle=False)
+    np.savez_compressed(buffer := io.BytesIO(), **arrays)
+    assert loads(buffer.getvalue()) == with_every_field()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({VERSION: 2, "later": 0}, "version 2 is newer.*upgrade"),
+        ({VERSION: 0}, "version 0 does not exist"),
+        ({VERSION: 1.5}, "must hold integers"),
+        ({"weights": None}, "'weights': it is missing"),
+        ({"weights": np.full((4, 4), np.nan)}, r"weights\[0, 0\] must be finite"),
+        ({"weights": np.full((4, 4), None)}, "never unpickled"),
+        ({"delays": None, "delayz": np.ones((4, 4))}, "'delayz' is no field"),
+        ({"delays": np.ones(3)}, "shape of delays"),
+        ({"cells_users": None}, "'cells_users': it is missing"),
+        ({"cells_edges": [1, 0, -1]}, "cells: edges must be"),
+        ({"design": "[1]"}, "JSON object"),
+        ({"design": "[" * 10_000}, "'design' is damaged"),
+    ],
+)
+def test_a_bad_field_is_named(changes, message):
+    with pytest.raises(CodebookFileError, match=message):
+        loads(edited(**changes))
+
+
+def test_no_changed_byte_gives_another_codebook():
+    data, outcomes = dumps(with_every_field()), set()
+    for position in range(0, len(data), 11):
+        damaged = bytearray(data)
+        damaged[position] ^= 0x41
+        try:
+            outcomes.add(loads(damaged) == with_every_field())
+        except CodebookFileError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}
+
+
+def test_a_damaged_directory_cannot_hide_optional_fields():
+    data = bytearray(dumps(with_every_field()))
+    entry = data.rindex(b"vertical_cells_users.npy") - 46
+    data[entry + 33] = 1  # The entry's comment now swallows the entries after it.
+    assert "delays.npy" not in zipfile.ZipFile(io.BytesIO(data)).namelist()
+    with pytest.raises(CodebookFileError, match="damaged"):
+        loads(data)
+
+
+def test_a_damaged_name_cannot_hide_an_optional_field():
+    with pytest.raises(CodebookFileError, match="delays"):
+        loads(dumps(with_every_field()).replace(b"delays.npy", b"delays.npz"))
+
+
+@pytest.mark.parametrize(
+    "options", [{"conjugate": True}, {"beams": "columns"}, {"num_ant": 5}, {"spacing": 0.4}]
+)
+def test_an_option_cannot_contradict_it(tmp_path, options):
+    Codebook(MATRIX).save(path := tmp_path / "a.npz")
+    assert "contradicts the native file" in refusal_of(path, **options)
+    agreeing = {"conjugate": False, "beams": "rows", "num_ant": 3, "spacing": 0.5}
+    assert load_codebook(path, **agreeing) == Codebook(MATRIX)
