@@ -9,6 +9,9 @@ from scipy.optimize import minimize
 from ..theory.criteria import Criterion
 from ..validation import ComplexArray, FloatArray
 
+MAX_CHANNEL_ENTRIES = 2**26
+"""Nodes times antennas, for one beam: 1 GiB."""
+
 _MAX_STEPS = 400
 
 

@@ -160,7 +160,7 @@ def _iterate(
     step = _ConvexStep(Subspace(problem), problem.num_ant, angle, criterion, analog)
     for _ in range(max_steps):
         # An exact step never falls. An inaccurate one counts if it does not fall either.
-        before = se(current)
+        before = float(se(current))
         proposal = next((w for w in step.proposals(current) if se(w) > before - _SLACK), None)
         if proposal is None:
             return best, history, False

@@ -9,12 +9,14 @@ from ..validation import (
     FloatArray,
     IntArray,
     check_integer,
-    check_positive,
     check_reals,
     check_scalar,
+    refusal,
 )
 
 _OFFSETS = 16
+# In carrier periods. A smaller number is nearly always seconds by mistake.
+_SHORTEST, _LONGEST = 1e-4, 1e9
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,9 @@ class DelayLines:
         """Return the lines for a user's arguments, or refuse them."""
         count = check_integer("num_delays", num_delays, 1, num_ant)
         if max_delay is not None:
-            allowed = "a finite number of carrier periods, at least 0"
-            max_delay = check_scalar(
-                "max_delay", check_reals("max_delay", max_delay, 0, allowed=allowed)
-            )
+            max_delay = _checked_periods("max_delay", max_delay, zero_allowed=True)
         if delay_step is not None:
-            delay_step = check_positive("delay_step", delay_step)
+            delay_step = _checked_periods("delay_step", delay_step, zero_allowed=False)
         return cls(num_ant, count, max_delay, delay_step)
 
     @property
@@ -78,3 +77,14 @@ class DelayLines:
         if self.step is not None:
             delays = np.rint(delays / self.step) * self.step
         return np.clip(delays, 0.0, self.longest)
+
+
+def _checked_periods(name: str, value: float, zero_allowed: bool) -> float:
+    allowed = (
+        f"{'0 or ' if zero_allowed else ''}from {_SHORTEST:g} to {_LONGEST:g} carrier periods "
+        "(seconds times the carrier frequency, not seconds)"
+    )
+    periods = check_scalar(name, check_reals(name, value, 0.0, _LONGEST, allowed))
+    if periods < _SHORTEST and not (zero_allowed and periods == 0):
+        raise refusal(name, value, allowed)
+    return periods

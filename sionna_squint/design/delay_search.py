@@ -6,19 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..geometry import array_response
 from ..theory.cell_problem import CellProblem, chirps, complex_noise
 from ..theory.criteria import Criterion, MeanSE
-from ..theory.flat_beam import best_flat_beam
+from ..theory.flat_beam import FlatBeamSolver
 from ..theory.planar import band_nodes
-from ..theory.quadrature import angle_rule, band_rule
-from ..validation import ComplexArray, FloatArray
-from .ascent import Form, SampledBeam, maximise, power
+from ..theory.quadrature import angle_rule, band_rule, uncancelled_delay
+from ..validation import ComplexArray, FloatArray, refusal
+from .ascent import MAX_CHANNEL_ENTRIES, Form, SampledBeam, maximise, power
 from .delay_lines import DelayLines
 from .flat_search import CHIRP_WIDTHS, node_density
 from .maximin import best_maximin_beam, even_nodes, soft_minima
-
-_REACH = 0.25
-"""How far one climb may move a delay, in cycles at the band's edge: the rule must still hold."""
 
 
 def delayed_beams(
@@ -27,7 +25,7 @@ def delayed_beams(
     """Yield plain steering and then local optima, as weights [num_ant] and delays [count]."""
     centre = (problem.low + problem.high) / 2
     centres = lines.centres(problem.positions)
-    steering = lines.nearest(centre * centres)
+    steering = _steering_delays(problem, lines)
     plain = np.exp(-2j * np.pi * centre * problem.positions) / math.sqrt(problem.num_ant)
     yield plain, steering
 
@@ -63,32 +61,60 @@ def delay_bound(problem: CellProblem, objective: str, rng: np.random.Generator) 
 
     if objective == "min":
         return best_maximin_beam(at(1 + problem.squint_factor), rng).bound
+    solver = FlatBeamSolver()
     coarse, fine = (
-        weight @ [best_flat_beam(at(value), rng)[0].bound for value in ratio]
+        weight @ [solver.solve(at(value), rng)[0].bound for value in ratio]
         for ratio, weight in (band_nodes(problem.squint_factor, count) for count in (2, 5))
     )
     return float(fine + abs(fine - coarse))
+
+
+def check_delay_size(problem: CellProblem, lines: DelayLines, objective: str) -> None:
+    """Refuse a cell whose channel over angles and frequencies would not fit in memory."""
+    steering = _steering_delays(problem, lines)[lines.line_of]
+    phi, ratio, _ = _rule(problem, steering, objective, 2 * _reach(problem))
+    entries = len(phi) * len(ratio) * problem.num_ant
+    if entries > MAX_CHANNEL_ENTRIES:
+        allowed = f"at most {MAX_CHANNEL_ENTRIES} (use more beams or delay lines, or less num_ant)"
+        raise refusal("angles times frequencies times antennas for one beam", entries, allowed)
+
+
+def _reach(problem: CellProblem) -> float:
+    """Return how far a climb may move a delay, so that its rule still holds.
+
+    That is a quarter cycle at the band's edge, and over a narrow band the array's length.
+    """
+    return min(0.25 / problem.squint_factor, problem.lobes)
+
+
+def _steering_delays(problem: CellProblem, lines: DelayLines) -> FloatArray:
+    return lines.nearest((problem.low + problem.high) / 2 * lines.centres(problem.positions))
+
+
+def _rule(
+    problem: CellProblem, delays: FloatArray, objective: str, spare_lobes: float
+) -> tuple[FloatArray, FloatArray, Sequence[Criterion]]:
+    """Return the angles, `f / f_c`, and the criteria on every pair, with angles running fastest."""
+    low, high, squint = problem.low, problem.high, problem.squint_factor
+    lobes = problem.lobes * (1 + squint)
+    band_lobes = uncancelled_delay(problem.positions, delays, low, high) + spare_lobes
+    if objective == "min":
+        phi = even_nodes(low, high, 6 * (high - low) * lobes)
+        ratio = even_nodes(1 - squint, 1 + squint, 10 * 2 * squint * band_lobes)
+        return phi, ratio, soft_minima(len(ratio) * len(phi))
+    density = 0.75 * node_density(problem.snr)
+    phi, phi_weight = angle_rule(low, high, lobes, density, problem.users)
+    ratio, band_weight = band_rule(squint, band_lobes, density)
+    return phi, ratio, [MeanSE(np.outer(band_weight, phi_weight).ravel(), problem.snr)]
 
 
 def _cell_and_band(
     problem: CellProblem, delays: FloatArray, objective: str, spare_lobes: float
 ) -> tuple[ComplexArray, FloatArray, Sequence[Criterion]]:
     """Return the channel, [num_ratios, num_angles, num_ant], `f / f_c - 1` and the criteria."""
-    low, high, squint = problem.low, problem.high, problem.squint_factor
-    lobes = problem.lobes * (1 + squint)
-    uncancelled = np.ptp(np.outer([low, high], problem.positions) - delays, axis=1).max()
-    band_lobes, density = uncancelled + spare_lobes, 0.75 * node_density(problem.snr)
-    criteria: Sequence[Criterion]
-    if objective == "min":
-        phi = even_nodes(low, high, 6 * (high - low) * lobes)
-        ratio = even_nodes(1 - squint, 1 + squint, 10 * 2 * squint * band_lobes)
-        criteria = soft_minima(len(ratio) * len(phi))
-    else:
-        phi, phi_weight = angle_rule(low, high, lobes, density, problem.users)
-        ratio, band_weight = band_rule(squint, band_lobes, density)
-        criteria = [MeanSE(np.outer(band_weight, phi_weight).ravel(), problem.snr)]
-    cycles = np.multiply.outer(np.outer(ratio, phi), problem.positions)
-    return np.exp(2j * np.pi * cycles), ratio - 1, criteria
+    phi, ratio, criteria = _rule(problem, delays, objective, spare_lobes)
+    channel = array_response(problem.num_ant, np.outer(ratio, phi), problem.spacing)
+    return channel, ratio - 1, criteria
 
 
 def _climb_together(
@@ -100,7 +126,7 @@ def _climb_together(
     delays: FloatArray,
 ) -> tuple[ComplexArray, FloatArray]:
     """Return the local optimum in both, with the delays within range but not yet on steps."""
-    line_of, reach = lines.line_of, _REACH / problem.squint_factor
+    line_of, reach = lines.line_of, _reach(problem)
     channel, offset, criteria = _cell_and_band(problem, delays[line_of], objective, 2 * reach)
     # In this unit a step in the delays changes the beam as much as one in the weights.
     unit = math.sqrt(3 * lines.count) / (2 * np.pi * problem.squint_factor)

@@ -30,18 +30,30 @@ def sample_flat(problem: CellProblem, objective: str) -> SampledBeam:
     return SampledBeam(array_response(problem.num_ant, angle, problem.spacing), [criterion])
 
 
-def analog_beams(
-    problem: CellProblem, sampled: SampledBeam, hybrid: ComplexArray, rng: np.random.Generator
-) -> list[ComplexArray]:
-    """Return local optima among the constant-modulus beams, given the best unconstrained one."""
-    chirp = sampled.best(chirps(problem.positions, problem.span, CHIRP_WIDTHS))
-    starts = [chirp, hybrid, *chirps(problem.positions, problem.span, _FURTHER_WIDTHS)]
-    found = [
-        sampled.climb(start + 0.05 * complex_noise(rng, problem.num_ant), PhasesOnly())
-        for start in starts
-    ]
-    for _ in range(_KICKS):
-        # A smooth twist of the best beam's phases lands in a neighbouring basin.
-        twist = np.cumsum(rng.standard_normal(problem.num_ant)) * 2 / np.sqrt(problem.num_ant)
-        found.append(sampled.climb(sampled.best(found) * np.exp(1j * twist), PhasesOnly()))
-    return [chirp, *found]
+class AnalogSearch:
+    """Searches one array's cells in turn, and hands each cell's best shape on to the next."""
+
+    def __init__(self) -> None:
+        self._last_shape: ComplexArray | None = None
+
+    def beams(
+        self,
+        problem: CellProblem,
+        sampled: SampledBeam,
+        hybrid: ComplexArray,
+        rng: np.random.Generator,
+    ) -> list[ComplexArray]:
+        """Return local optima among the constant-modulus beams, given the best hybrid one."""
+        size, form = problem.num_ant, PhasesOnly()
+        family = chirps(problem.positions, problem.span, CHIRP_WIDTHS)
+        chirp, steering = sampled.best(family), family[0]
+        starts = [chirp, hybrid, *chirps(problem.positions, problem.span, _FURTHER_WIDTHS)]
+        if self._last_shape is not None:
+            starts.append(self._last_shape * steering)
+        found = [sampled.climb(start + 0.05 * complex_noise(rng, size), form) for start in starts]
+        for _ in range(_KICKS):
+            # A smooth twist of the best beam's phases lands in a neighbouring basin.
+            twist = np.cumsum(rng.standard_normal(size)) * 2 / np.sqrt(size)
+            found.append(sampled.climb(sampled.best(found) * np.exp(1j * twist), form))
+        self._last_shape = sampled.best(found) / steering
+        return [chirp, *found]

@@ -47,7 +47,7 @@ def best_maximin_beam(problem: CellProblem, rng: np.random.Generator) -> Bounded
             break
         # The true dips lie between the nodes, so they join them.
         responses = np.concatenate([responses, space.responses(angles)])
-    return BoundedBeam(best, math.log2(1 + problem.snr * ceiling))
+    return BoundedBeam(best, math.log1p(problem.snr * ceiling) / math.log(2))
 
 
 def even_nodes(low: float, high: float, num_nodes: float) -> FloatArray:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..codebook import Codebook
 from ..geometry import HALF_WAVELENGTH
 from ..theory.average import SE_TOLERANCE, average_se
 from ..theory.cell_problem import CellProblem, cell_problems, with_mirror_images
-from ..theory.flat_beam import CERTIFIED_GAP, best_flat_beam
+from ..theory.flat_beam import CERTIFIED_GAP, FlatBeamSolver
 from ..theory.worst import worst_gain
 from ..validation import (
     ARCHITECTURES,
@@ -28,8 +28,8 @@ from ..validation import (
 from .ascent import form_of
 from .beam_loop import design_each, with_mirror_beams
 from .delay_lines import DelayLines
-from .delay_search import delay_bound, delayed_beams, sample_delayed
-from .flat_search import analog_beams, sample_flat
+from .delay_search import check_delay_size, delay_bound, delayed_beams, sample_delayed
+from .flat_search import AnalogSearch, sample_flat
 from .maximin import best_maximin_beam
 from .phase_grid import best_on_grid, check_phase_bits
 
@@ -99,6 +99,9 @@ def optimal_codebook(
     )
     cells = Cells.equal(num_beams, sector_deg, users)
     problems = cell_problems(num_ant, spacing, cells, squint_factor, snr_db)
+    if designer.delays_matter(squint_factor):
+        for problem in (problems[0], problems[-1]):
+            check_delay_size(problem, lines, objective)
 
     weights, delays, gaps = zip(*design_each(designer.beam, problems, seed, progress), strict=True)
     gap = with_mirror_images(np.array(gaps), num_beams)
@@ -158,11 +161,13 @@ class _Designer:
     lines: DelayLines
     objective: str
     snr_db: float
+    _solver: FlatBeamSolver = field(default_factory=FlatBeamSolver)
+    _analog: AnalogSearch = field(default_factory=AnalogSearch)
 
     def is_convex(self, squint_factor: float) -> bool:
         """Return whether the bound can be reached, so that a certificate is owed."""
         free = self.architecture == "hybrid" and self.phase_bits is None
-        return free and not self._delays_matter(squint_factor)
+        return free and not self.delays_matter(squint_factor)
 
     def beam(
         self, problem: CellProblem, rng: np.random.Generator
@@ -172,18 +177,19 @@ class _Designer:
         if self.objective == "min":
             weights, bound = best_maximin_beam(problem, rng)
         else:
-            (weights, bound), se = best_flat_beam(problem, rng)
+            (weights, bound), se = self._solver.solve(problem, rng)
             if self.is_convex(problem.squint_factor):
                 return weights, delays, bound - se
         if self.architecture == "analog" or self.phase_bits is not None:
             weights = self._constrained(problem, weights, rng)
-        if self._delays_matter(problem.squint_factor):
+        if self.delays_matter(problem.squint_factor):
             options = [(weights, delays), self._delayed(problem, rng)]
             weights, delays = max(options, key=lambda option: self._se(problem, *option))
             bound = delay_bound(problem, self.objective, rng)
         return weights, delays, max(bound - self._se(problem, weights, delays), 0.0)
 
-    def _delays_matter(self, squint_factor: float) -> bool:
+    def delays_matter(self, squint_factor: float) -> bool:
+        """Return whether the lines can do anything that phase shifters cannot."""
         adjustable = self.lines.count > 1 and self.lines.longest > 0
         return adjustable and squint_factor > _LEAST_SQUINT_FOR_DELAYS
 
@@ -191,7 +197,7 @@ class _Designer:
         self, problem: CellProblem, hybrid: ComplexArray, rng: np.random.Generator
     ) -> ComplexArray:
         sampled = sample_flat(problem, self.objective)
-        beams = analog_beams(problem, sampled, hybrid, rng)
+        beams = self._analog.beams(problem, sampled, hybrid, rng)
         if self.phase_bits is None:
             return sampled.best(beams)
         analog = self.architecture == "analog"

@@ -10,11 +10,10 @@ from ..theory.criteria import MeanSE
 from ..theory.planar import Patch, band_nodes, lobe_counts
 from ..theory.quadrature import equivalent_angle_rule
 from ..validation import ComplexArray, FloatArray, IntArray, refusal
-from .ascent import SampledBeam, form_of
+from .ascent import MAX_CHANNEL_ENTRIES, SampledBeam, form_of
 from .flat_search import CHIRP_WIDTHS, node_density
 from .phase_grid import best_on_grid
 
-_MAX_CHANNEL_ENTRIES = 2**26
 _JUDGING_DENSITY = 1.5
 """Relative to the search's, so that a beam cannot win by fitting the search's own nodes."""
 
@@ -39,7 +38,7 @@ class PlanarDesigner:
         for patch in patches:
             if self.joint and patch.elevations():
                 nodes = math.prod(self._counts(patch, _JUDGING_DENSITY)) * len(patch.elevations())
-                if nodes * len(self.positions) > 2 * _MAX_CHANNEL_ENTRIES:
+                if nodes * len(self.positions) > 2 * MAX_CHANNEL_ENTRIES:
                     allowed = "False for cells this many beamwidths wide (or use more beams)"
                     raise refusal("joint", self.joint, allowed)
 

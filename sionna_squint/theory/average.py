@@ -11,7 +11,7 @@ from ..codebook import Codebook
 from ..geometry import array_gain
 from ..validation import FloatArray, check_decibels, check_squint, refusal
 from .planar import patch_gains, patches
-from .quadrature import angle_rule, band_rule, equivalent_angle_rule
+from .quadrature import angle_rule, band_rule, equivalent_angle_rule, uncancelled_delay
 
 Metric = Callable[[FloatArray], FloatArray]
 GainSamples = Iterator[tuple[FloatArray, FloatArray]]
@@ -99,9 +99,8 @@ def cell_gains(codebook: Codebook, cell: int, squint_factor: float, density: flo
             yield array_gain(codebook.weights[beam], angle[part], spacing), weight[part]
         return
     phi, phi_weight = angle_rule(low, high, lobes * (1 + squint_factor), density, cells.users)
-    # The gain changes over the band as fast as the delays that the lines leave uncancelled.
-    uncancelled = np.outer([low, high], codebook.layout.positions[:, 0]) - codebook.delays[beam]
-    ratio, band_weight = band_rule(squint_factor, np.ptp(uncancelled, axis=1).max(), density)
+    left = uncancelled_delay(codebook.layout.positions[:, 0], codebook.delays[beam], low, high)
+    ratio, band_weight = band_rule(squint_factor, left, density)
     step = max(1, _CHUNK // len(phi))
     for start in range(0, len(ratio), step):
         part = slice(start, start + step)

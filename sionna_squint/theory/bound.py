@@ -10,7 +10,7 @@ from ..geometry import HALF_WAVELENGTH
 from ..validation import FloatArray, check_decibels, check_sizes
 from .average import broadcast_squint
 from .cell_problem import cell_problems, with_mirror_images
-from .flat_beam import CERTIFIED_GAP, best_flat_beam, one_blas_thread
+from .flat_beam import CERTIFIED_GAP, FlatBeamSolver, one_blas_thread
 
 
 def se_upper_bound(
@@ -42,8 +42,8 @@ def se_upper_bound(
     bound, reached = np.empty(squint.shape), np.empty(squint.shape)
     with one_blas_thread():
         for index, problems in settings.items():
-            rng = np.random.default_rng(0)
-            solutions = (best_flat_beam(problem, rng) for problem in problems)
+            solver, rng = FlatBeamSolver(), np.random.default_rng(0)
+            solutions = (solver.solve(problem, rng) for problem in problems)
             levels = np.array([(beam.bound, se) for beam, se in solutions])
             bound[index], reached[index] = with_mirror_images(levels, num_beams).mean(axis=0)
     if (bound - reached > CERTIFIED_GAP).any():

@@ -104,7 +104,7 @@ class Subspace:
     def __init__(self, problem: CellProblem) -> None:
         self._centre = sum(problem.span) / 2
         self._positions = problem.positions
-        self._steering = np.exp(-2j * np.pi * self._centre * self._positions)
+        self.steering = np.exp(-2j * np.pi * self._centre * self._positions)
         self._basis = _basis(problem.num_ant, math.ceil(problem.beamwidths))
 
     def responses(self, angle: FloatArray) -> FloatArray:
@@ -116,13 +116,13 @@ class Subspace:
 
     def coordinates(self, weights: ComplexArray) -> ComplexArray:
         """Project weights, [..., num_ant], to [..., dimension]."""
-        centred = weights * self._steering.conj()
+        centred = weights * self.steering.conj()
         return (centred - 1j * centred[..., ::-1]) @ self._basis / math.sqrt(2)
 
     def weights(self, coordinates: ComplexArray) -> ComplexArray:
         """Return the weights, [num_ant], with these coordinates."""
         folded = self._basis @ coordinates
-        return (folded + 1j * folded[::-1]) * self._steering / math.sqrt(2)
+        return (folded + 1j * folded[::-1]) * self.steering / math.sqrt(2)
 
 
 def _hartley(angle: FloatArray, positions: FloatArray) -> FloatArray:

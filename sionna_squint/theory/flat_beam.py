@@ -41,25 +41,39 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()  # Finding the libraries is slower than a small design.
 
 
-def best_flat_beam(problem: CellProblem, rng: np.random.Generator) -> tuple[BoundedBeam, float]:
-    """Return the beam of the greatest mean SE with its bound, and the SE that it surely has.
+class FlatBeamSolver:
+    """Solves one array's cells in turn; a neighbour's beam is usually a far better start."""
 
-    Both come from a rule four times finer than the solver's, widened by the two rules' difference.
-    """
-    space = Subspace(problem)
-    beam = start_coordinates(problem, space, rng)
-    for density in _DENSITIES:
-        angle, criterion = problem.mean_se(density)
-        responses = space.responses(angle)
-        beam = newton_ascent(responses, criterion, beam, CERTIFIED_GAP / 10)
-        coarse = _se_and_bound(responses, criterion, beam)
-        angle, criterion = problem.mean_se(4 * density)
-        fine = _se_and_bound(space.responses(angle), criterion, beam)
-        doubt = np.abs(fine - coarse)
-        se, bound = fine[0] - doubt[0], fine[1] + doubt[1]
-        if bound - se <= CERTIFIED_GAP / 2 or len(angle) * len(beam) > _MAX_CHECK_SIZE:
-            break
-    return BoundedBeam(space.weights(beam), float(bound)), float(se)
+    def __init__(self) -> None:
+        self._last_shape: ComplexArray | None = None
+
+    def solve(self, problem: CellProblem, rng: np.random.Generator) -> tuple[BoundedBeam, float]:
+        """Return the beam of the greatest mean SE with its bound, and the SE that it surely has.
+
+        Both come from a rule four times finer than the solver's, widened by the rules' difference.
+        """
+        space = Subspace(problem)
+        starts = [start_coordinates(problem, space, rng)]
+        if self._last_shape is not None:
+            moved = space.coordinates(self._last_shape * space.steering)
+            moved += 1e-3 * complex_noise(rng, len(moved))
+            starts.append(moved / np.linalg.norm(moved))
+        for density in _DENSITIES:
+            angle, criterion = problem.mean_se(density)
+            responses = space.responses(angle)
+            start = starts[criterion.value(np.abs(np.array(starts) @ responses.T) ** 2).argmax()]
+            beam = newton_ascent(responses, criterion, start, CERTIFIED_GAP / 10)
+            coarse = _se_and_bound(responses, criterion, beam)
+            angle, criterion = problem.mean_se(4 * density)
+            fine = _se_and_bound(space.responses(angle), criterion, beam)
+            doubt = np.abs(fine - coarse)
+            se, bound = fine[0] - doubt[0], fine[1] + doubt[1]
+            if bound - se <= CERTIFIED_GAP / 2 or len(angle) * len(beam) > _MAX_CHECK_SIZE:
+                break
+            starts = [beam]
+        weights = space.weights(beam)
+        self._last_shape = weights * space.steering.conj()
+        return BoundedBeam(weights, float(bound)), float(se)
 
 
 def start_coordinates(

@@ -92,8 +92,9 @@ def band_nodes(squint_factor: float, num_nodes: float) -> tuple[FloatArray, Floa
 
 def cell_patches(cells: Cells, vertical: Cells) -> list[Patch]:
     """Return every pair of cells as a patch, with the vertical index running fastest."""
+    users = (cells.users, vertical.users)
     spans = (itertools.pairwise(axis.edges.tolist()) for axis in (cells, vertical))
-    return [Patch(*pair, (cells.users, vertical.users)) for pair in itertools.product(*spans)]
+    return [Patch(phi, psi, users) for phi, psi in itertools.product(*spans)]
 
 
 def patches(codebook: Codebook, port: int) -> list[tuple[Patch, int | None]]:

@@ -45,6 +45,14 @@ def band_rule(squint_factor: float, lobes: float, density: float) -> tuple[Float
     return panel_rule(1 - squint_factor, 1 + squint_factor, count)
 
 
+def uncancelled_delay(positions: FloatArray, delays: FloatArray, low: float, high: float) -> float:
+    """Return the `lobes` of `band_rule` for a beam with delays that serves the cell [low, high].
+
+    The gain changes over the band as fast as the spread of delays that the lines leave.
+    """
+    return float(np.ptp(np.outer([low, high], positions) - delays, axis=1).max())
+
+
 def equivalent_angle_rule(
     low: float, high: float, squint_factor: float, lobes: float, density: float, users: str = "sine"
 ) -> tuple[FloatArray, FloatArray]:

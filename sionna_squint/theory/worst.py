@@ -11,6 +11,7 @@ from ..validation import ComplexArray, FloatArray, check_squint
 from .average import check_codebook
 from .cell_problem import squinted_span
 from .planar import Patch, patches, planar_gain, served_gain, spreads
+from .quadrature import uncancelled_delay
 from .search import lowest_points
 
 _DIPS = 32
@@ -58,7 +59,7 @@ def _least_delayed_gain(
         cycles = np.outer(phi * ratio, positions) - np.outer(ratio - 1, delays)
         return np.abs(np.exp(2j * np.pi * cycles) @ weights) ** 2
 
-    uncancelled = np.ptp(np.outer(cell, positions) - delays, axis=1).max()
+    uncancelled = uncancelled_delay(positions, delays, *cell)
     axes = [
         (*cell, (cell[1] - cell[0]) * np.ptp(positions) * (1 + squint)),
         (1 - squint, 1 + squint, 2 * squint * uncancelled),
