@@ -31,8 +31,8 @@ def squinted_cfr(
 ) -> Any:
     """Return `Paths.cfr` with each element's phase evaluated at each frequency.
 
-    Paths traced with `synthetic_array=False` already squint, and get `Paths.cfr` unchanged.
-    Otherwise no gradients reach the scene.
+    Paths traced with `synthetic_array=False` already squint, and get the values of `Paths.cfr`.
+    No gradients reach the scene.
 
     Args:
         paths: from Sionna RT's `PathSolver`.
@@ -46,9 +46,6 @@ def squinted_cfr(
         [num_rx, num_rx_ant, num_tx, num_tx_ant, num_time_steps, num_frequencies], complex. For
         `out_type="drjit"`, its real and imaginary parts.
     """
-    import mitsuba
-    from sionna.rt.utils import cpx_convert
-
     check_choice("out_type", out_type, _OUT_TYPES)
     offsets = _checked_offsets(frequencies, float(scene.frequency[0]))
     timing = {
@@ -58,7 +55,9 @@ def squinted_cfr(
     }
     if not paths.synthetic_array or paths.tau.shape[-1] == 0:
         options = {"normalize": normalize, "reverse_direction": reverse_direction}
-        return paths.cfr(offsets.astype(np.float32), **timing, **options, out_type=out_type)
+        return _as_type(
+            paths.cfr(offsets.astype(np.float32), **timing, **options, out_type="numpy"), out_type
+        )
 
     gains, delays = paths.cir(**timing, out_type="numpy")
     advance = _advance(paths, scene)
@@ -72,8 +71,18 @@ def squinted_cfr(
     ]
     response = backend.concat(runs, -1)
     h = backend.to_numpy(normalized(response, LINK_AXES) if normalize else response)[0]
-    if reverse_direction:
-        h = h.transpose(2, 3, 0, 1, 4, 5)
+    return _as_type(h.transpose(2, 3, 0, 1, 4, 5) if reverse_direction else h, out_type)
+
+
+def _as_type(h: ComplexArray, out_type: str) -> Any:
+    import mitsuba
+    from sionna.rt.utils import cpx_convert
+
+    if out_type == "numpy":
+        return h
+    # TensorFlow can abort on a buffer that it takes straight from Dr.Jit.
+    if out_type == ("tf" if backend.IS_TENSORFLOW else "torch"):
+        return backend.convert(h)
     parts = tuple(mitsuba.TensorXf(np.ascontiguousarray(part)) for part in (h.real, h.imag))
     return parts if out_type == "drjit" else cpx_convert(parts, out_type)
 

@@ -93,7 +93,7 @@ def draw_rays(
     generator, model = copy.copy(original), copy.copy(channel_model)
     vars(generator).update(_step_11_reduce_nlos=keep_rays, _step_11_los=note_topology)
     vars(model)[private_name(channel_model, *_GENERATOR_NAMES)] = generator
-    gains, delays = model(batch_size, num_time_steps, sampling_frequency)[:2]
+    gains, delays = backend.call_sionna(model, batch_size, num_time_steps, sampling_frequency)[:2]
     if len(seen) < 2:
         raise RuntimeError(
             f"{type(channel_model).__name__} did not call _step_11_reduce_nlos and _step_11_los, "

@@ -16,6 +16,11 @@ Tensor = Any
 Shape = Sequence[Any]
 IS_TENSORFLOW = FRAMEWORK == "tensorflow"
 
+
+def _call(function: Callable[..., Any], *args: Any) -> Any:
+    return function(*args)
+
+
 if IS_TENSORFLOW:
     import tensorflow as tf
 
@@ -94,7 +99,12 @@ if IS_TENSORFLOW:
 
     def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         """Return `function` in its fastest form for simulation, without gradients in mind."""
-        return tf.function(function, jit_compile=True)
+        return tf.function(function, jit_compile=True, autograph=False)
+
+    def call_sionna(function: Callable[..., Any], *args: Any) -> Any:
+        """Call Sionna code that branches on tensors. Keras turns AutoGraph off inside a layer."""
+        call = _call if tf.executing_eagerly() else tf.autograph.to_graph(_call)
+        return call(function, *args)
 
 else:
     import torch
@@ -165,6 +175,8 @@ else:
 
     def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return torch.no_grad()(function)
+
+    call_sionna = _call
 
 
 def dtype_of(tensor: Tensor) -> str:

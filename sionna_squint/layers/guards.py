@@ -15,7 +15,7 @@ import numpy as np
 
 from ..validation import ANGLE_RULE, refusal
 from . import backend
-from .arithmetic import like, pad_rank, scale
+from .arithmetic import like, pad_rank
 from .backend import Tensor
 
 _values_are_made_up = ContextVar("values_are_made_up", default=False)
@@ -109,6 +109,6 @@ def poison(tensor: Tensor, valid: Tensor) -> Tensor:
     known = backend.to_numpy(valid)
     if known is not None and known.all():
         return tensor
-    factor = backend.where(valid, like(1, valid, "float32"), like(math.nan, valid, "float32"))
-    factor = pad_rank(factor, len(tensor.shape))
-    return scale(tensor, factor) if backend.is_complex(tensor) else tensor * like(factor, tensor)
+    # XLA rewrites a product of 0 and NaN to 0, so this selects and does not multiply.
+    nan = complex(math.nan, math.nan) if backend.is_complex(tensor) else math.nan
+    return backend.where(pad_rank(valid, len(tensor.shape)), tensor, like(nan, tensor))

@@ -26,6 +26,7 @@ from .beamformed import BeamformedChannel
 from .beams import CodebookSource
 from .channel import batch_values
 from .metrics import SpectralEfficiency
+from .saving import grid_in_precision
 from .transceiver import Transceiver
 
 
@@ -108,7 +109,11 @@ class SquintLink(SquintLayer):
             )
         self._spectral_efficiency = SpectralEfficiency(resource_grid, **self._placement)
         self._transceiver = Transceiver(
-            resource_grid, bits, coderate, perfect_csi, **self._placement
+            grid_in_precision(resource_grid, self.precision),
+            bits,
+            coderate,
+            perfect_csi,
+            **self._placement,
         )
 
     @property

@@ -34,8 +34,13 @@ def path_advance(
     Returns:
         [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_rays].
     """
-    at_rx = backend.sum(rx_directions[:, :, None] * rx_positions[:, :, :, None, None], -1)
-    at_tx = backend.sum(tx_directions[:, :, :, None] * tx_positions[:, None, :, :, None], -1)
+    # One coordinate at a time, since TensorFlow broadcasts over five distinct axes at most.
+    at_rx: Tensor = sum(
+        rx_directions[:, :, None, :, :, i] * rx_positions[:, :, :, None, None, i] for i in range(3)
+    )
+    at_tx: Tensor = sum(
+        tx_directions[:, :, :, None, :, i] * tx_positions[:, None, :, :, None, i] for i in range(3)
+    )
     return at_rx[:, :, :, :, None] + at_tx[:, :, None]
 
 
@@ -148,7 +153,8 @@ class SquintedRayChannel(SquintLayer):
             guards.check_shape("doppler", doppler, **sizes)
             checks.append(guards.require_finite("doppler", doppler))
             cycles = doppler[:, :, None, :, None, None] * self._times[:, None]
-            gain = gain * turn(cycles, self.cdtype)
+            over_time = [*backend.shape(gain)[:5], *backend.shape(cycles)[5:]]
+            gain = backend.broadcast_to(gain, over_time) * turn(cycles, self.cdtype)
         for valid in checks:
             gain = guards.poison(gain, guards.per_sample(valid))
         squinting = advance if self._arguments.squint else None

@@ -54,6 +54,13 @@ def decode_arguments(config: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
+def grid_in_precision(resource_grid: ResourceGrid, precision: str) -> ResourceGrid:
+    """Return the grid, or a copy in `precision`. Sionna's mapper needs pilots of its own dtype."""
+    if resource_grid.precision == precision:
+        return resource_grid
+    return _decode_grid(_encode_grid(resource_grid), precision)
+
+
 def _encode(value: Any) -> Any:
     if isinstance(value, Codebook):
         return base64.b64encode(formats.dumps(value)).decode("ascii")

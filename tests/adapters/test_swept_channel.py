@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from sionna.phy.channel.tr38901 import CDL, Antenna, AntennaArray, UMi
+
+import sionna_squint as sq
+from sionna_squint.adapters.scenarios import cdl_model
+from sionna_squint.layers import backend
+from tests.adapters.test_ofdm_channel import system_level
+from tests.frameworks import CARRIER, grid, numpy, seed, tensor
+
+DFT = sq.dft_codebook(16, 16)
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_the_link_measures_the_best_beams_se_on_a_cdl(direction):
+    element, rg = ("single", "V", "omni", CARRIER), grid()
+    model = CDL("C", 30e-9, CARRIER, Antenna(*element), AntennaArray(1, 16, *element), direction)
+    link = sq.SquintLink(rg, DFT, CARRIER, coderate=None, channel_model=model)
+    seed(3)
+    b, b_hat, se = map(numpy, link.measure(6, 30.0))
+    seed(3)
+    h = numpy(sq.GenerateSquintedOFDMChannel(model, rg, True)(6)).reshape(6, 16, -1)
+    expected = np.log2(1 + 2000 * np.abs(DFT.weights @ h) ** 2).mean(-1).max(-1)
+    assert se == pytest.approx(expected, rel=1e-4)
+    assert np.mean(b != b_hat) < 1e-3
+
+
+def test_the_link_compiles_with_a_cdl():
+    link = sq.SquintLink(
+        grid(), DFT, CARRIER, coderate=None, channel_model=cdl_model("D", DFT, CARRIER)
+    )
+    step = backend.compiled(lambda ebno_db: link(8, ebno_db))
+    noisy, clean = (np.not_equal(*map(numpy, step(tensor(e, "float32")))).mean() for e in (-20, 15))
+    assert noisy > 0.2
+    assert clean < 1e-3
+
+
+def test_the_link_runs_on_one_umi_link_and_refuses_more():
+    model = system_level(UMi, "downlink", num_ut=1)
+    layout = sq.array_layout(sq.adapters.tr38901.model_arrays(model)[0])
+    codebook = sq.Codebook(np.eye(8), layout=layout)
+    link = sq.SquintLink(grid(), codebook, CARRIER, coderate=None, channel_model=model)
+    assert np.array_equal(*map(numpy, link(2, 40.0)))
+    with pytest.raises(ValueError, match="topology, 2, got 3"):
+        link(3, 0.0)
+    crowded = system_level(UMi, "downlink")
+    with pytest.raises(ValueError, match="a single link"):
+        sq.SquintLink(grid(), codebook, CARRIER, coderate=None, channel_model=crowded)(2, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"carrier_frequency": 140e9}, "carrier_frequency must be channel_model's, 2.8e"),
+        ({"codebook": sq.dft_codebook(8, 8)}, "transmit array, 16, got 8"),
+        ({"codebook": sq.dft_codebook(16, 16, spacing=0.6)}, "differs in position"),
+        ({"phi": 0.1}, "its own angles"),
+    ],
+)
+def test_a_model_that_does_not_fit_is_refused(change, message):
+    settings = {"codebook": DFT, "carrier_frequency": CARRIER} | change
+    with pytest.raises(ValueError, match=message):
+        sq.SquintLink(grid(), channel_model=cdl_model("A", DFT, CARRIER), **settings)
