@@ -113,7 +113,7 @@ def _counts(cells: list[str]) -> bool:
 def first_column(source: Source, opening: Opening, width: int) -> list[str]:
     """Return each row's first cell. This quick pass finds a table past the limits."""
     most_rows = min(limits.MAX_BEAMS, 2 * limits.MAX_WEIGHTS // max(width - 1, 1))
-    column = []
+    column: list[str] = []
     for line in rows_of(source, opening):
         if len(column) == most_rows:
             raise CodebookFileError(

@@ -107,5 +107,5 @@ def parse_marker(line: str) -> Marker | None:
 def _parsed(name: str, parse: Callable[[str], Any], text: str) -> Any:
     try:
         return parse(text)
-    except ValueError:
-        raise CodebookFileError(f"{name} has the damaged value {text[:40]!r}") from None
+    except ValueError as error:
+        raise CodebookFileError(f"{name} has the damaged value {text[:40]!r}") from error

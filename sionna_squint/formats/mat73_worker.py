@@ -14,6 +14,7 @@ import faulthandler
 import io
 import json
 import math
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -35,8 +36,8 @@ def variables(group: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, tup
     import h5py
 
     for key in group:
-        # MATLAB stores the contents of cells under "#refs#", and no name of its has a dot.
-        if key.startswith("#") or "." in key or "/" in key:
+        # MATLAB stores the contents of cells under "#refs#", which is no variable.
+        if not re.fullmatch(r"\w{1,2048}", key):
             continue
         name = ".".join((*path, key))
         if not isinstance(group.get(key, getlink=True), h5py.HardLink):

@@ -1,7 +1,6 @@
 """Choosing among the arrays of a file that holds several."""
 
 import difflib
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -37,7 +36,7 @@ def choose(variables: Mapping[str, Variable], wanted: str | None) -> str:
                 f"variable {wanted!r} holds {variables[wanted].kind}; save a full matrix of numbers"
             )
         return wanted
-    numeric = {name: v for name, v in variables.items() if v.is_numeric and math.prod(v.shape)}
+    numeric = {name: v for name, v in variables.items() if v.is_numeric and 0 not in v.shape}
     if not numeric:
         raise CodebookFileError(f"it holds no matrix of numbers, only {_list(variables)}")
     ranks = {name: min(2, sum(size > 1 for size in v.shape)) for name, v in numeric.items()}
