@@ -25,6 +25,8 @@ _EXPORTS = _LAYERS | {
     "adapters.arrays": ["array_layout"],
     "adapters.ofdm_channel": ["GenerateSquintedOFDMChannel", "SquintedOFDMChannel"],
     "adapters.rt": ["squinted_cfr"],
+    "adapters.scenarios": ["cdl_model"],
+    "layers.convert": ["to_numpy", "to_tensor"],
     "cells": ["Cells"],
     "codebook": ["Codebook"],
     "geometry": ["array_response", "squint_factor"],

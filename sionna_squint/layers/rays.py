@@ -189,7 +189,7 @@ class SquintedRayChannel(SquintLayer):
         if value is None:
             if getattr(self._arguments, f"{end}_positions").any():
                 raise refusal(name, None, f"given, since {end}_positions describes an array")
-            return 0 * tau[..., None]
+            return tau[..., None] * like([0, 0, 0], tau)
         directions = guards.as_real(name, value, self.device)
         guards.check_shape(name, directions, **sizes, xyz=3)
         length = backend.sqrt(backend.sum(directions**2, -1))

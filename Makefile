@@ -1,0 +1,54 @@
+# STACK=torch runs a target on Sionna 2. EXTRAS=rt adds ray tracing, which needs LLVM.
+PYTHON ?= python3
+STACK ?= tensorflow
+EXTRAS ?=
+PINS ?=
+
+ifeq ($(STACK),tensorflow)
+VENV := .venv
+PACKAGE = --editable ".$(if $(1),[$(1)])"
+SOURCES := pyproject.toml
+else ifeq ($(STACK),torch)
+VENV := .venv-torch
+PACKAGE = "./core[sionna2$(if $(1),$(COMMA)$(1))]"
+# This install is a copy, so it follows the source.
+SOURCES := core/pyproject.toml $(shell find sionna_squint -name '*.py' -o -name '*.npz')
+else
+$(error STACK must be tensorflow or torch, got $(STACK))
+endif
+
+COMMA := ,
+BIN := $(VENV)/bin
+# A stamp's name lists the extras that its environment holds.
+stamp = $(VENV)/.has-$(subst $(COMMA),+,$(1)$(if $(EXTRAS),+$(EXTRAS)))
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.plain
+	$(BIN)/sionna-squint simulate --out results/demo
+
+test: $(call stamp,test+cluster)
+	$(BIN)/python -m pytest -n 2 -q
+
+lint: $(call stamp,lint)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(call stamp,bench)
+	$(BIN)/python benchmarks/layers.py
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/design.py
+	$(BIN)/python benchmarks/reading.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.plain: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PINS) $(call PACKAGE,)
+	touch $@
+
+$(VENV)/.has-%: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PINS) $(call PACKAGE,$(subst +,$(COMMA),$*))
+	touch $@

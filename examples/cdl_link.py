@@ -1,0 +1,41 @@
+"""A coded CDL-D link at 28 and 140 GHz: Sionna's channel beside the squinted one."""
+
+import numpy as np
+import options
+from sionna.phy import config
+from sionna.phy.ofdm import ResourceGrid
+from sionna.phy.utils import sim_ber
+
+import sionna_squint as sq
+from sionna_squint import plots
+
+arguments = options.parse(__doc__)
+num_ant, fft_size, batch_size = (64, 64, 4) if arguments.small else (128, 256, 50)
+ebno_dbs = np.array([-12.0]) if arguments.small else np.arange(-22.0, -5.0, 2.0)
+bands = {28e9: 0.8e9, 140e9: 14e9}
+
+figure = plots.new_figure(1, 2, (10, 4.2))
+se = {}
+for ax, (carrier, bandwidth) in zip(figure.axes, bands.items(), strict=True):
+    grid = ResourceGrid(1, fft_size, bandwidth / fft_size)
+    dft = sq.dft_codebook(num_ant, num_ant)
+    designed = sq.optimal_codebook(num_ant, num_ant, sq.squint_factor(bandwidth, carrier))
+    model = sq.cdl_model("D", dft, carrier, delay_spread=10e-9, azimuth_deg=50)
+    title = f"{carrier / 1e9:g} GHz, {bandwidth / 1e9:g} GHz wide"
+    for name, codebook, squint in [
+        ("stock Sionna, DFT", dft, False),  # Without squint, the channel is Sionna's own.
+        ("squinted, DFT", dft, True),
+        ("squinted, designed", designed, True),
+    ]:
+        config.seed = 1
+        link = sq.SquintLink(grid, codebook, carrier, channel_model=model, squint=squint)
+        se[carrier, name] = sq.to_numpy(link.measure(batch_size, 0.0, snr_db=0.0)[2]).mean()
+        print(f"{title:22} {name:19} SE {se[carrier, name]:.2f} bit/s/Hz at 0 dB")
+        batches = 1 if arguments.small else 2
+        _, bler = sim_ber(
+            link, ebno_dbs, batch_size, batches, num_target_block_errors=50, verbose=False
+        )
+        plots.plot_ber_curves(ebno_dbs, {name: sq.to_numpy(bler)}, marker="o", ax=ax)
+    ax.set(title=title, ylabel="Block error rate", xlim=(-22.5, -5.5), ylim=(7e-3, 1.3))
+figure.suptitle(f"CDL-D, {num_ant} antennas, a user 50° off broadside, QPSK at rate 1/2")
+plots.save_figure(figure, arguments.out / "cdl_link.png")

@@ -1,0 +1,67 @@
+"""What should I build? SE against squint factor for each kind of hardware.
+
+Lines are `average_se` of codebooks designed for each squint factor. Points are measured in a
+Sionna link, with 99% intervals.
+"""
+
+import numpy as np
+import options
+from sionna.phy import config
+from sionna.phy.ofdm import ResourceGrid
+
+import sionna_squint as sq
+from sionna_squint import plots
+
+arguments = options.parse(__doc__)
+size, num_users = (8, 500) if arguments.small else (128, 4000)
+squint_factors = [0.0, 0.1] if arguments.small else [0.0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1]
+simulated = [0.1] if arguments.small else [0.02, 0.05, 0.1]
+carrier, fft_size = 28e9, 255
+config.seed = 1
+
+hardware = {
+    "8 delay lines": {"architecture": "analog", "num_delays": 8},
+    "4 delay lines": {"architecture": "analog", "num_delays": 4},
+    "2 delay lines": {"architecture": "analog", "num_delays": 2},
+    "hybrid": {"architecture": "hybrid"},
+    "analog": {"architecture": "analog"},
+    "2 phase bits": {"architecture": "analog", "phase_bits": 2},
+    "1 phase bit": {"architecture": "analog", "phase_bits": 1},
+    "DFT": None,
+}
+
+
+def design(settings, squint_factor):
+    if settings is None:
+        return sq.dft_codebook(size, size)
+    return sq.optimal_codebook(size, size, squint_factor, **settings)
+
+
+def measure(codebook, squint_factor):
+    """Return the link's mean SE at 0 dB, and the half-width of its 99% interval."""
+    grid = ResourceGrid(1, fft_size, 2 * squint_factor * carrier / fft_size)
+    link = sq.SquintLink(grid, codebook, carrier, coderate=None)
+    se = sq.to_numpy(link.measure(num_users, 0.0, snr_db=0.0)[2])
+    return se.mean(), 2.576 * se.std(ddof=1) / np.sqrt(num_users)
+
+
+ax = plots.new_figure(size=(8.5, 5)).axes[0]
+rows = []
+for name, settings in hardware.items():
+    codebooks = {x: design(settings, x) for x in squint_factors}
+    curve = {x: sq.average_se(codebook, x) for x, codebook in codebooks.items()}
+    plots.plot_se_curves(squint_factors, {name: list(curve.values())}, ax=ax)
+    colour = ax.lines[-1].get_color()
+    for x in simulated:
+        mean, margin = measure(codebooks[x], x)
+        ax.errorbar(x, mean, margin, fmt="o", markersize=4, color=colour)
+        rows.append((curve[x], mean, margin))
+        print(
+            f"{name:14} at {x:<5} theory {curve[x]:.3f}, link {mean:.3f} +- {margin:.3f} bit/s/Hz"
+        )
+
+bound = {"bound without delay lines": sq.se_upper_bound(size, size, squint_factors)}
+plots.plot_se_curves(squint_factors, bound, color="black", linestyle=(0, (4, 4)), ax=ax)
+ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+ax.set_title(f"{size} antennas and beams, SNR 0 dB. Lines: theory. Points: Sionna link.")
+plots.save_figure(ax.figure, arguments.out / "what_to_build.png")

@@ -1,0 +1,68 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.ray_tracing import sionna_rt
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def run_example(request, tmp_path, monkeypatch):
+    """Runs the example that the test is named after, and returns its variables."""
+    path = EXAMPLES / f"{request.node.name.removeprefix('test_')}.py"
+    monkeypatch.setattr(sys, "argv", [str(path), "--small", "--out", str(tmp_path)])
+    monkeypatch.syspath_prepend(EXAMPLES)
+    return lambda: runpy.run_path(str(path), run_name="__main__")
+
+
+def test_all_examples_have_a_test():
+    scripts = {path.stem for path in EXAMPLES.glob("*.py")} - {"options"}
+    assert {f"test_{name}" for name in scripts} <= set(globals())
+
+
+def test_letter_figures(run_example, tmp_path):
+    run_example()
+    assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_drop_in(run_example):
+    result = run_example()
+    assert 0 < result["stock_ber"] < result["squinted_ber"] < 0.5
+
+
+def test_train_codebook(run_example):
+    se = run_example()["se"]
+    assert (
+        se["DFT"] < 0.98 * se["certified optimum"] < se["trained"] < se["certified optimum"] + 1e-4
+    )
+
+
+def test_what_to_build(run_example):
+    rows = run_example()["rows"]
+    assert len(rows) == 8
+    # The margins are 99% intervals, and there are eight of them.
+    assert all(abs(theory - link) < 1.3 * margin for theory, link, margin in rows)
+
+
+def test_cdl_link(run_example):
+    se = run_example()["se"]
+    assert (
+        se[140e9, "squinted, DFT"]
+        < se[140e9, "squinted, designed"]
+        < se[140e9, "stock Sionna, DFT"]
+    )
+
+
+def test_umi_downlink(run_example):
+    se = run_example()["se"]
+    assert se["stock Sionna, DFT"] != se["squinted, DFT"]
+    assert all(0 < beams_alone < with_rzf for beams_alone, with_rzf in se.values())
+
+
+def test_ray_tracing(run_example):
+    sionna_rt()
+    se = run_example()["se"]
+    assert 0 < se["squinted, DFT"] < se["stock Sionna RT, DFT"]
