@@ -310,4 +310,4 @@ def _decibels(gain: FloatArray) -> FloatArray:
 
 def _finish_gain_axis(ax: Axes) -> None:
     peak = max(np.max(line.get_ydata()) for line in ax.lines)
-    ax.set(ylabel="Array gain (dB)", ylim=(peak - _GAIN_RANGE_DB, peak + 8))
+    ax.set(ylabel="Array gain (dB)", ylim=(peak - _GAIN_RANGE_DB, peak + 11))

@@ -1,17 +1,23 @@
 """The commands `list`, `convert` and `evaluate`."""
 
 import errno
+import inspect
 import math
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from . import options
 from .options import given
 
+if TYPE_CHECKING:
+    from ..codebook import Codebook
+
 _VALUES = "complex, real-imag, real-imag-blocks, degrees or radians."
-_FORMATS = "npz, npy, mat, csv, hardware or ns3."
+_FORMATS = "npz, npy, mat, mat73, csv, hardware or ns3."
+_BOTH_WAYS = "(?:format|variable|beams|values|phase.bits)"
 
 Source = Annotated[str, typer.Argument(metavar="NAME|FILE", help="A shipped name or a file.")]
 Format = Annotated[str | None, typer.Option(metavar="NAME", help=_FORMATS)]
@@ -45,6 +51,7 @@ def list_shipped() -> None:
 
 
 def convert(
+    context: typer.Context,
     source: Source,
     target: Annotated[Path, typer.Argument(metavar="OUT", help="Its extension is the format.")],
     format: Format = None,
@@ -71,22 +78,8 @@ def convert(
     Options that start with --out describe the file to write, and the others the file to read.
     --carrier serves both, for a hardware table whose delays are times.
     """
-    from ..formats import load_codebook
-
     check_target(target)
-    codebook = load_codebook(
-        source,
-        format=format,
-        variable=variable,
-        beams=beams,
-        conjugate=conjugate,
-        num_ant=num_ant,
-        spacing=spacing,
-        values=values,
-        decimal=decimal,
-        phase_bits=phase_bits,
-        carrier_frequency=carrier_frequency,
-    )
+    codebook = _read_source(context)
     writing = given(
         format=out_format,
         variable=out_variable,
@@ -96,11 +89,19 @@ def convert(
         phase_bits=out_phase_bits,
         carrier_frequency=carrier_frequency,
     )
-    codebook.save(target, **writing)
+    try:
+        codebook.save(target, **writing)
+    except ValueError as error:
+        # The library has one name for an option, whether it reads or writes.
+        message = re.sub(
+            rf"(?:^(?={_BOTH_WAYS} must be)|--(?={_BOTH_WAYS}\b))", "--out-", str(error)
+        )
+        raise ValueError(message.replace("--out-phase_bits", "--out-phase-bits")) from error
     print(f"Wrote {codebook.num_beams} beams for {codebook.num_ant} antennas to {target}")
 
 
 def evaluate(
+    context: typer.Context,
     source: Source,
     carrier_frequency: options.OptionalCarrier = None,
     bandwidth: options.Bandwidth = None,
@@ -122,7 +123,6 @@ def evaluate(
     phase_bits: PhaseBits = None,
 ) -> None:
     """Show how a codebook fares under squint, and plot its beams."""
-    from ..formats import load_codebook
     from ..plots import figure_format
     from ..studies import evaluation, figures
     from ..sweeps.grid import default_name
@@ -136,19 +136,7 @@ def evaluate(
     if not no_plot:
         check_target(plot)
         figure_format(plot)
-    codebook = load_codebook(
-        source,
-        format=format,
-        variable=variable,
-        beams=beams,
-        conjugate=conjugate,
-        num_ant=num_ant,
-        spacing=spacing,
-        values=values,
-        decimal=decimal,
-        phase_bits=phase_bits,
-        carrier_frequency=carrier_frequency,
-    )
+    codebook = _read_source(context)
     found = evaluation.evaluate(codebook, squint, snr_db)
     rows = [
         ("SE", f"{found.se:.4f}", "bit/s/Hz", ""),
@@ -166,7 +154,10 @@ def evaluate(
         f"squint factor {squint:.4g}, SNR {snr_db:g} dB"
     )
     print_table(title, ("figure", "value", "unit", "share"), rows)
-    if found.optimum_se is not None:
+    if codebook.is_linear:
+        cells = codebook.linear_geometry("evaluate")[0]
+        low, high = evaluation.sector_deg(cells)
+        print(f"The users lie from {low:.4g} to {high:.4g} degrees, uniform in {cells.users}.")
         print("The optimum is that of beams without delay lines, on equally likely cells.")
     if not no_plot:
         figures.save_evaluation_figure(codebook, squint, plot)
@@ -179,6 +170,15 @@ def check_target(path: Path) -> None:
         raise OSError(errno.EISDIR, "is a folder, not a file", str(path))
     if not path.parent.is_dir():
         raise OSError(errno.ENOENT, "no such folder", str(path.parent))
+
+
+def _read_source(context: typer.Context) -> "Codebook":
+    """Load the command's source with those of its options that `load_codebook` knows."""
+    from ..formats import load_codebook
+
+    known = inspect.signature(load_codebook).parameters
+    reading = {name: value for name, value in context.params.items() if name in known}
+    return load_codebook(context.params["source"], **reading)
 
 
 def _difference(name: str, change: float, whole: float, sign: str = "") -> tuple[str, ...]:

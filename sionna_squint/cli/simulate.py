@@ -51,8 +51,11 @@ def simulate(
         ),
     ] = None,
     draws: Annotated[
-        int, typer.Option(help="Users at an uncoded point; SE gets half, coded a quarter.")
-    ] = 4000,
+        int | None,
+        typer.Option(
+            help="Users at an uncoded point: 4000, or 200 on CDL. SE gets half, coded a quarter."
+        ),
+    ] = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
 ) -> None:

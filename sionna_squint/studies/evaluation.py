@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ..cells import Cells
 from ..codebook import Codebook
 from ..design.dft import dft_codebook
 from ..theory.average import average_se
@@ -33,7 +34,7 @@ def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluat
     dft_se = optimum_se = None
     if codebook.is_linear:
         cells, spacing = codebook.linear_geometry("evaluate")
-        sector = tuple(math.degrees(math.asin(edge)) for edge in cells.edges[[0, -1]])
+        sector = sector_deg(cells)
         sizes = (codebook.num_ant, codebook.num_beams)
         alike: dict[str, Any] = {"spacing": spacing, "sector_deg": sector, "users": cells.users}
         dft_se = float(average_se(dft_codebook(*sizes, **alike), squint_factor, snr_db=snr_db))
@@ -46,6 +47,11 @@ def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluat
         dft_se=dft_se,
         optimum_se=optimum_se,
     )
+
+
+def sector_deg(cells: Cells) -> tuple[float, ...]:
+    """Return the two azimuths that bound the users, in degrees."""
+    return tuple(math.degrees(math.asin(edge)) for edge in cells.edges[[0, -1]])
 
 
 def worst_gain_db(codebook: Codebook, squint_factor: float) -> float:

@@ -33,9 +33,10 @@ SUMMARY_COLUMNS = (
 )
 _CODED_SHARE = 4
 _SE_SHARE = 2
-_DRAWS_THAT_REPAY_COMPILING = 4000
 _MAX_BATCH = 250
-_MAX_CDL_BATCH_ELEMENTS = 50 * 128
+_MAX_CDL_BATCH_ELEMENTS = 25 * 128
+_DRAWS_THAT_REPAY_COMPILING = 4000
+_CDL_DRAWS_THAT_REPAY_COMPILING = 100
 
 
 @dataclass(frozen=True)
@@ -93,15 +94,15 @@ def run_letter(setting: Setting, out: str | os.PathLike[str], *, progress: bool 
         "Coded BER",
         [setting.squint],
         setting.ebno_range(coded=True),
-        setting.draws // _CODED_SHARE,
+        setting.num_draws // _CODED_SHARE,
         coderate=setting.coderate,
     )
     levels = setting.ebno_range(coded=False)
-    uncoded = measure("uncoded", "Uncoded BER", [setting.squint], levels, setting.draws)
+    uncoded = measure("uncoded", "Uncoded BER", [setting.squint], levels, setting.num_draws)
     # A CDL link picks its beams at its own noise, which must be that of the SE.
     ebno_db = setting.snr_db - 10 * math.log10(setting.num_bits_per_symbol)
     se = measure(
-        "se", "SE", setting.measured_squints, [round(ebno_db, 4)], setting.draws // _SE_SHARE
+        "se", "SE", setting.measured_squints, [round(ebno_db, 4)], setting.num_draws // _SE_SHARE
     )
     se_curves: Curves = {}
     ber_curves: Curves = {}
@@ -137,7 +138,10 @@ def _measure(
     draws: int,
     coderate: float | None = None,
 ) -> SweepResults:
-    largest = _MAX_BATCH if setting.has_theory else _MAX_CDL_BATCH_ELEMENTS // setting.num_ant
+    largest, enough = _MAX_BATCH, _DRAWS_THAT_REPAY_COMPILING
+    if setting.channel != "los":
+        largest = min(largest, _MAX_CDL_BATCH_ELEMENTS // setting.num_ant)
+        enough = _CDL_DRAWS_THAT_REPAY_COMPILING
     return sweep(
         {name: partial(setting.codebook, name) for name in setting.names},
         [round(2 * setting.carrier_frequency * squint, 3) for squint in squints],
@@ -151,8 +155,8 @@ def _measure(
         snr_db=setting.snr_db,
         target_block_errors=None,
         max_draws=draws,
-        batch_size=max(min(draws, largest, _MAX_BATCH), 1),
-        jit_compile=draws * len(ebno_db) >= _DRAWS_THAT_REPAY_COMPILING,
+        batch_size=max(min(draws, largest), 1),
+        jit_compile=draws * len(ebno_db) >= enough,
         # Another seed for each sweep keeps their errors independent.
         seed=3 * setting.seed + ("se", "uncoded", "coded").index(folder),
         progress=progress and label,

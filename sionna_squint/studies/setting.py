@@ -53,7 +53,7 @@ class Setting:
     channel: str = "los"
     own: tuple[str, Codebook] | None = None
     ebno_db: Sequence[float] | None = None
-    draws: int = 4000
+    draws: int | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -64,7 +64,7 @@ class Setting:
         check_coderate(self.coderate)
         check_choice("channel", self.channel, CHANNELS)
         check_ebno(self.ebno_range(coded=False))
-        check_integer("draws", self.draws, 8)
+        check_integer("draws", self.num_draws, 8)
         check_integer("seed", self.seed, 0, 2**32 - 1)
         if self.own is not None:
             self.own[1].linear_geometry("simulate")
@@ -73,6 +73,13 @@ class Setting:
     def squint(self) -> float:
         """The squint factor of the band."""
         return rounded(float(squint_factor(self.bandwidth, self.carrier_frequency)))
+
+    @property
+    def num_draws(self) -> int:
+        """`draws`, or by default fewer for a CDL channel, whose draws cost far more."""
+        if self.draws is not None:
+            return self.draws
+        return 4000 if self.channel == "los" else 200
 
     @property
     def has_theory(self) -> bool:

@@ -73,6 +73,8 @@ def test_version(cli):
         (f"{SWEEP} --codebook dft --codebook dft", "--codebook must be"),
         (f"{SWEEP} --codebook dft --uncoded --coderate 0.75", "not both"),
         (f"{SWEEP} --codebook dft --max-draws 0", "--max-draws must be"),
+        ("convert cccp-hybrid-n128-l128-e0.1 a.npy --out-beams both", "--out-beams must be"),
+        ("convert cccp-hybrid-n128-l128-e0.1 a.xyz", "--out-format"),
         ("plot nowhere", "holds no sweep"),
     ],
 )

@@ -85,3 +85,14 @@ def test_evaluate_compares_on_the_codebooks_own_sector(cli):
     loss = sq.average_se(codebook, 0) - sq.average_se(codebook, 0.2)
     assert value(printed, "Loss to squint") == pytest.approx(loss, abs=1e-4)
     assert re.search("Worst gain +null", printed)
+    assert "from -20 to 50 degrees, uniform in azimuth" in printed
+
+
+def test_evaluate_takes_a_planar_codebook(cli):
+    layout = sq.ArrayLayout([[y / 2, z / 2] for y in range(3) for z in range(2)])
+    codebook = sq.planar_dft_codebook(layout, (3, 2))
+    codebook.save("panel.npz")
+    printed = cli("evaluate panel.npz --squint 0.1").out
+    assert value(printed, "SE") == pytest.approx(sq.average_se(codebook, 0.1), abs=1e-4)
+    assert "optimum" not in printed
+    assert Path("panel-patterns.png").exists()
