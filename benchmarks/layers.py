@@ -52,26 +52,35 @@ def report(work: str, beside: str, ours: Callable[[], Any], theirs: Callable[[],
     print(f"{work:34} {beside:22} {times}: {ratios}", flush=True)
 
 
-def sionna_route(gain: Tensor, tau: Tensor, phi: Tensor) -> Tensor:
-    """Return the channel of rays, each [batch, num_rays], from a delay for each antenna."""
-    advance = convert(ADVANCE[:, None], "float32") * phi[:, None]
-    a = gain[:, None] * backend.phasor(2 * np.pi * CARRIER * advance)
+def per_antenna(gain: np.ndarray, tau: np.ndarray, phi: np.ndarray) -> list[np.ndarray]:
+    """Turn rays, [batch, num_rays], into gains and delays for each antenna.
+
+    The other side gets these ready-made, outside its time.
+    """
+    advance = ADVANCE[:, None] * phi[:, None]
+    return [gain[:, None] * np.exp(2j * np.pi * CARRIER * advance), tau[:, None] - advance]
+
+
+def sionna_route(a: Tensor, delays: Tensor) -> Tensor:
     frequencies = subcarrier_frequencies(FFT_SIZE, BANDWIDTH / FFT_SIZE)
-    delays = (tau[:, None] - advance)[:, None, None, None]
-    return cir_to_ofdm_channel(frequencies, a[:, None, None, None, :, :, None], delays)
+    return cir_to_ofdm_channel(
+        frequencies, a[:, None, None, None, :, :, None], delays[:, None, None, None]
+    )
+
+
+def single(*arrays: np.ndarray) -> list[Tensor]:
+    return [convert(x, "complex64" if np.iscomplexobj(x) else "float32") for x in arrays]
 
 
 def beamformed() -> None:
-    angles = RNG.uniform(-1, 1, 64).astype(np.float32)
-    weights = convert(CODEBOOK.weights[CODEBOOK.beam_index(angles)], "complex64")
+    phi = RNG.uniform(-1, 1, 64).astype(np.float32)
+    paths = per_antenna(np.ones((64, 1)), np.zeros((64, 1)), phi[:, None])
 
-    def through_sionna(phi: Tensor, weights: Tensor) -> Tensor:
-        h = sionna_route(convert(np.ones((1, 1)), "complex64"), 0 * phi[:, None], phi[:, None])
-        return weights[:, None] @ h[:, 0, 0, 0, :, 0]
+    def through_sionna(a: Tensor, delays: Tensor, weights: Tensor) -> Tensor:
+        return backend.sum(weights[..., None] * sionna_route(a, delays)[:, 0, 0, 0, :, 0], 1)
 
-    layer = sq.BeamformedChannel(grid(1), CODEBOOK, CARRIER)
-    ours = bound(layer.__call__, convert(angles))
-    theirs = bound(through_sionna, convert(angles), weights)
+    ours = bound(sq.BeamformedChannel(grid(1), CODEBOOK, CARRIER).__call__, *single(phi))
+    theirs = bound(through_sionna, *single(*paths, CODEBOOK.weights[CODEBOOK.beam_index(phi)]))
     check_same(ours(), theirs())
     report("BeamformedChannel, batch 64", "cir_to_ofdm_channel", ours, theirs)
 
@@ -84,23 +93,19 @@ def rays() -> None:
     tau, phi = RNG.uniform(0, 50e-9, size), RNG.uniform(-1, 1, size)
     directions = np.stack([np.sqrt(1 - phi**2), phi, 0 * phi], -1)
     layer = sq.SquintedRayChannel(grid(1), CARRIER, np.outer(ADVANCE, [0, SPEED_OF_LIGHT, 0]))
-    inputs = [convert(gain, "complex64"), *(convert(x, "float32") for x in (tau, directions, phi))]
-    ours = bound(layer.__call__, *(x[:, None, None] for x in inputs[:3]))
-    theirs = bound(sionna_route, *inputs[:2], inputs[3])
+    ours = bound(layer.__call__, *single(*(x[:, None, None] for x in (gain, tau, directions))))
+    paths = per_antenna(gain, tau, phi)
+    theirs = bound(sionna_route, *single(*paths))
     check_same(ours(), theirs())
     report("Rays to channel, batch 8", "cir_to_ofdm_channel", ours, theirs)
 
-    # quadriga-lib gets each antenna's coefficients and delays ready-made, in its own memory order.
-    advance = ADVANCE[:, None] * phi[:, None]
-    coefficients = gain[:, None] * np.exp(2j * np.pi * CARRIER * advance)
-    paths = {
-        "coeff": [np.asfortranarray(sample[None]) for sample in coefficients],
-        "delay": [np.asfortranarray(sample[None]) for sample in tau[:, None] - advance],
-        "pilot_grid": np.arange(FFT_SIZE) / FFT_SIZE - 0.5,
-    }
+    coefficients, delays = ([np.asfortranarray(sample[None]) for sample in x] for x in paths)
+    pilots = np.arange(FFT_SIZE) / FFT_SIZE - 0.5
 
     def quadriga() -> np.ndarray:
-        return quadriga_lib.channel.baseband_freq_response(bandwidth=BANDWIDTH, **paths)
+        return quadriga_lib.channel.baseband_freq_response(
+            coefficients, delays, BANDWIDTH, pilot_grid=pilots
+        )
 
     check_same(ours(), np.moveaxis(quadriga(), -1, 0))
     report("Rays to channel, batch 8", "quadriga-lib", ours, quadriga)

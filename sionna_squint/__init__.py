@@ -42,7 +42,13 @@ _EXPORTS = _LAYERS | {
     "design.optimal": ["optimal_codebook"],
     "design.planar": ["planar_codebook", "planar_dft_codebook"],
     "design.rf_chains": ["split_two_rf_chains"],
-    "formats": ["CodebookFileError", "list_codebooks", "load_codebook"],
+    "formats": [
+        "CodebookFileError",
+        "CodebookLossWarning",
+        "list_codebooks",
+        "load_codebook",
+        "reorder_elements",
+    ],
     "sweeps": ["SweepResults", "load_sweep", "sweep"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

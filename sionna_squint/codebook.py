@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .cells import Cells
-from .geometry import HALF_WAVELENGTH, array_gain
+from .geometry import HALF_WAVELENGTH, array_gain, check_spacing
 from .layout import ArrayLayout
 from .patterns import cells_from_patterns
 from .validation import (
@@ -255,6 +255,8 @@ def _checked_layout(layout: ArrayLayout | None, spacing: float | None, num_ant: 
         raise refusal("spacing", spacing, "left out when layout is given")
     if not isinstance(layout, ArrayLayout) or layout.num_ant != num_ant:
         raise refusal("layout", layout, f"an ArrayLayout of {num_ant} elements, like the weights")
+    if layout.spacing is not None:
+        check_spacing(layout.spacing)
     return layout
 
 

@@ -139,12 +139,10 @@ def _advance(paths: Any, scene: Any) -> backend.Tensor:
 def _check_unchanged(paths: Any, gains: ComplexArray, cycles: FloatArray) -> None:
     """Refuse a scene whose arrays would not give the phases that the paths hold."""
     num_rx, _, num_tx, _, num_paths = gains.shape
-    by_pattern = (num_rx, -1, paths.rx_array.array_size, num_tx)
-    by_pattern += (
-        len(paths.tx_array.antenna_pattern.patterns),
-        paths.tx_array.array_size,
-        num_paths,
+    rx, tx = (
+        (len(x.antenna_pattern.patterns), x.array_size) for x in (paths.rx_array, paths.tx_array)
     )
+    by_pattern = (num_rx, *rx, num_tx, *tx, num_paths)
     # Without the arrays' phases, all elements of one pattern see the same gain.
     centred = (gains * np.exp(-2j * np.pi * cycles)).reshape(by_pattern)
     spread = np.abs(centred - centred[:, :, :1, :, :, :1]).max()

@@ -84,7 +84,7 @@ class CodebookLayer(SquintLayer):
         """Return the layer's present weights as a Codebook, with the same cells and delays."""
         if not self._arguments._has_variables:
             return self.codebook
-        design = {"method": "trained", "architecture": self._architecture}
+        design: dict[str, Any] = {"method": "trained", "architecture": self._architecture}
         design |= {key: self.codebook.design.get(key) for key in ("phase_bits", "num_delays")}
         weights = backend.to_numpy(self._learned_weights("complex128"))
         return self.codebook.replace(weights=weights, design=design, history=None, gap=None)
