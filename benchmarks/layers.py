@@ -163,17 +163,17 @@ def sweep() -> None:
         return backend.argmax(backend.sum(backend.log1p(gain), (2, 3)), 1)
 
     weights = convert(CODEBOOK.weights, "complex64")
-    for num_symbols, batch_size in ((1, 64), (14, 8)):
+    cases = (("1 symbol", 1, 64, 0.0), ("14 static", 14, 8, 0.0), ("14 moving", 14, 8, 0.01))
+    for case, num_symbols, batch_size, doppler_phase in cases:
         rg = grid(num_symbols)
         h = sq.SquintedULAChannel(rg, NUM_ANT, CARRIER)(RNG.uniform(-1, 1, batch_size))
+        h = h * convert(np.exp(1j * doppler_phase * np.arange(num_symbols))[:, None], "complex64")
         precoder = sq.CodebookPrecoder(rg, CODEBOOK, CARRIER)
         for name, plain, no in (("power", by_power, None), ("SE", by_se, 1.0)):
             ours = bound(lambda h, no=no, layer=precoder: layer.select_beams(h, no), h)
             theirs = bound(plain, h, weights)
             check_same(ours(), theirs(), tolerance=0)
-            report(
-                f"Sweep by {name}, {batch_size} x {num_symbols} symbols", "one einsum", ours, theirs
-            )
+            report(f"Sweep by {name}, {batch_size} x {case}", "one einsum", ours, theirs)
 
 
 if __name__ == "__main__":

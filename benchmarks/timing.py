@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-SECONDS_PER_ROW = 4.0
+SECONDS_PER_ROW = 3.0
 MIN_ROUNDS = 7
 
 
 def median_times(*functions: Callable[[], Any]) -> list[float]:
     """Return each function's median seconds. They take turns, so that noise hits them alike."""
-    for function in 2 * functions:
+    for function in functions:
         function()
     rounds: list[list[float]] = []
     while len(rounds) < MIN_ROUNDS or np.sum(rounds) < SECONDS_PER_ROW:
@@ -21,6 +21,7 @@ def median_times(*functions: Callable[[], Any]) -> list[float]:
 
 
 def _seconds(function: Callable[[], Any]) -> float:
+    function()  # Meanwhile the other side's threads stop spinning.
     start = time.perf_counter()
     function()
     return time.perf_counter() - start

@@ -12,7 +12,9 @@ def project(folder):
 
 def test_the_core_distribution_differs_only_in_its_sionna():
     default, core = project("."), project("core")
-    assert default["dependencies"] == ["sionna-no-rt>=1.2,<2", *core["dependencies"]]
+    stack, shared = default["dependencies"][:2], default["dependencies"][2:]
+    assert [name.partition(">")[0] for name in stack] == ["sionna-no-rt", "tensorflow"]
+    assert shared == core["dependencies"]
     for key in ("scripts", "requires-python", "license"):
         assert default[key] == core[key]
     for extra in ("cluster", "test", "bench"):

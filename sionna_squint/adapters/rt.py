@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..layers import backend
-from ..layers.arithmetic import turn
 from ..layers.kernel import normalized, sum_rays
 from ..layers.rays import LINK_AXES, path_advance, subcarrier_slope
 from ..validation import ComplexArray, FloatArray, check_choice, check_integer, check_reals, refusal
@@ -66,7 +65,7 @@ def squinted_cfr(
     lead = subcarrier_slope(backend.convert(np.maximum(delays, 0)[None], "float64"), advance, 1.0)
     rays = backend.convert(np.swapaxes(gains, -1, -2)[None], "complex64")
     runs = [
-        sum_rays(rays * turn(lead[..., None, :] * centre, "complex64"), lead * step, count)
+        sum_rays(rays, lead * step, count, lead * centre)
         for centre, step, count in _even_runs(offsets)
     ]
     response = backend.concat(runs, -1)

@@ -14,9 +14,10 @@ from .marker import Marker, parse_marker
 from .sizes import check_bytes
 
 MAX_LINE_CHARACTERS = 2**24
-MAX_LINES = limits.MAX_WEIGHTS + 2 * limits.MAX_BEAMS
 MAX_OPENING_LINES = 1000
 """Titles, comments and the header all lie within this many lines."""
+MAX_LINES = limits.MAX_WEIGHTS + MAX_OPENING_LINES
+"""Counting lines is quick, so this refuses a table of too many weights before it is parsed."""
 
 _MAX_OPENING_CHARACTERS = 2**17
 _BYTE_ORDER_MARKS = {

@@ -45,12 +45,22 @@ def pad_rank(tensor: Tensor, rank: int) -> Tensor:
 
 
 def map_chunks(
-    function: Callable[..., Tensor], tensors: Sequence[Tensor], limit: int, dtype: str
+    function: Callable[..., Tensor],
+    tensors: Sequence[Tensor],
+    limit: int,
+    dtype: str,
+    unroll: int = 1,
 ) -> Tensor:
-    """Return `function(*tensors)`, computed on at most `limit` rows at a time."""
+    """Return `function(*tensors)`, computed on at most `limit` rows at a time.
+
+    Up to `unroll` chunks are written out in the graph, since XLA copies what a loop reads.
+    """
     count = backend.shape(tensors[0])[0]
     if isinstance(count, int) and count <= limit:
         return function(*tensors)
+    if isinstance(count, int) and count <= limit * unroll:
+        starts = range(0, count, limit)
+        return backend.concat([function(*(x[i : i + limit] for x in tensors)) for i in starts], 0)
     num_chunks = (count + limit - 1) // limit
     size = (count + num_chunks - 1) // num_chunks
     surplus = num_chunks * size - count

@@ -92,6 +92,9 @@ if IS_TENSORFLOW:
             fn_output_signature=dtype,
         )
 
+    def branch(condition: Tensor, if_true: Callable[[], Any], if_false: Callable[[], Any]) -> Any:
+        return tf.cond(condition, if_true, if_false)
+
     def assert_in_graph(valid: Tensor, message: str, values: Tensor) -> None:
         # XLA would only log that it ignores the assertion.
         if not tf.__internal__.get_enclosing_xla_context():
@@ -169,6 +172,9 @@ else:
 
     def map_rows(function: Callable[..., Tensor], tensors: Sequence[Tensor], dtype: str) -> Tensor:
         return torch.stack([function(*row) for row in zip(*tensors, strict=True)])
+
+    def branch(condition: Tensor, if_true: Callable[[], Any], if_false: Callable[[], Any]) -> Any:
+        return if_true() if to_numpy(condition) else if_false()
 
     def assert_in_graph(valid: Tensor, message: str, values: Tensor) -> None:
         """PyTorch runs eagerly, so every check has already seen the values."""

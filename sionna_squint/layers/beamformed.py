@@ -7,12 +7,12 @@ from sionna.phy.ofdm import ResourceGrid
 from ..geometry import element_positions
 from ..validation import check_flag
 from . import backend, guards
-from .arithmetic import like, turn
+from .arithmetic import like
 from .backend import Tensor
 from .base import register
 from .beams import CodebookLayer, CodebookSource
 from .channel import batch_values, over_the_grid
-from .kernel import sum_rays
+from .interpolation import SmoothRaySum
 
 
 @register
@@ -48,7 +48,11 @@ class BeamformedChannel(CodebookLayer):
         arguments = {"squint": check_flag("squint", squint)}
         super().__init__(resource_grid, codebook, carrier_frequency, arguments, **kwargs)
         _, spacing = self.codebook.linear_geometry("BeamformedChannel")
-        self._positions = self._constant(element_positions(self.codebook.num_ant, spacing))
+        positions, delays = element_positions(self.codebook.num_ant, spacing), self.codebook.delays
+        self._positions = self._constant(positions)
+        longest_lead = float(positions[-1] + (0 if delays is None else delays.max()))
+        max_slope = longest_lead * self._band.step
+        self._sum_rays = SmoothRaySum(self._band.fft_size, max_slope, self.cdtype, self.device)
 
     def call(self, phi: Tensor, beam_index: Tensor | None = None, training: bool = False) -> Tensor:
         phi = batch_values("phi", phi, self.device)
@@ -60,10 +64,10 @@ class BeamformedChannel(CodebookLayer):
                 guards.check_shape("beam_index", index, batch=phi.shape[0])
             index = backend.where(guards.require_angles(phi), index, like(-1, index))
         advance = phi[:, None] * self._positions
-        gain = self._beam_weights(index, training) * turn(advance, self.cdtype)
+        gain = self._beam_weights(index, training)
         lead = advance if self._arguments.squint else 0 * advance
         if self._delays is not None:
             lead = lead - self._rows(self._delays, index)
         # Each antenna is one ray, whose gain is its weight.
-        h = sum_rays(gain[:, None], lead * self._band.step, self._band.fft_size)
+        h = self._sum_rays(gain[:, None], lead * self._band.step, advance)
         return over_the_grid(h, self._band)

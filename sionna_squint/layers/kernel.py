@@ -12,11 +12,13 @@ from .backend import Tensor
 Parts = tuple[Tensor, Tensor]
 
 # Real numbers in the factors of one chunk. This keeps them in cache, and bounds the memory.
-_CHUNK_SIZE = 2**21
+_CHUNK_SIZE = 2**22
+# A power's rounding error grows with its exponent, so longer runs start afresh.
+_LONGEST_RUN = 32
 
 
-def sum_rays(gain: Tensor, slope: Tensor, fft_size: int) -> Tensor:
-    """Return `sum_p gain[t, p] exp(j 2 pi slope[p] m)` on each subcarrier index `m` from DC.
+def sum_rays(gain: Tensor, slope: Tensor, fft_size: int, cycles: Tensor | float = 0.0) -> Tensor:
+    """Return `sum_p gain[t, p] exp(j 2 pi (cycles[p] + slope[p] m))` for each index `m` from DC.
 
     Writing `m` as a block's centre plus an offset turns the sum into matrix products between
     two small tables of phasors, so rays times subcarriers is never formed. Offsets come in
@@ -25,6 +27,8 @@ def sum_rays(gain: Tensor, slope: Tensor, fft_size: int) -> Tensor:
     Args:
         gain: [..., num_times, num_rays], complex.
         slope: [..., num_rays], float64, in cycles a subcarrier.
+        fft_size: the number of subcarriers.
+        cycles: like `slope`, each ray's phase on the DC subcarrier.
 
     Returns:
         [..., num_times, fft_size], in the dtype of `gain`.
@@ -32,15 +36,18 @@ def sum_rays(gain: Tensor, slope: Tensor, fft_size: int) -> Tensor:
     *outer, num_times, num_rays = backend.shape(gain)
     cdtype = backend.dtype_of(gain)
     # This width makes the two tables about equally large.
-    width = 2 ** round(math.log2(math.sqrt(2 * num_times * fft_size)))
+    width = 2 ** int(math.log2(2 * num_times * fft_size) / 2)
     width = max(2, min(width, 2 ** (fft_size - 1).bit_length()))
     num_blocks = -(-fft_size // width)
     half, height = width // 2, num_times * num_blocks
 
-    def on_chunk(gain: Tensor, slope: Tensor) -> Tensor:
-        first_centre = (width - 1) / 2 - fft_size // 2
-        centres = _ramp(slope, first_centre, width, num_blocks, cdtype)
-        offsets = _ramp(slope, 0.5, 1, half, cdtype)
+    def on_chunk(gain: Tensor, slope: Tensor, first_centre: Tensor) -> Tensor:
+        start = _parts(turn(first_centre, cdtype))
+        centres = _ramp(
+            start, _parts(turn(slope * width, cdtype)), slope * width, num_blocks, cdtype
+        )
+        half_step = _parts(turn(slope / 2, cdtype))
+        offsets = _ramp(half_step, _multiply(half_step, half_step), slope, half, cdtype)
         turned = _multiply(_parts(gain[:, :, None]), (centres[0][:, None], centres[1][:, None]))
         left = backend.reshape(backend.concat(turned, 1), [-1, 2 * height, num_rays])
         sums = backend.matmul_transposed(left, backend.concat(offsets, 1))
@@ -51,10 +58,10 @@ def sum_rays(gain: Tensor, slope: Tensor, fft_size: int) -> Tensor:
         blocks = backend.complex(real, imag)
         return backend.reshape(blocks, [-1, num_times, num_blocks * width])[..., :fft_size]
 
-    rows = [
-        backend.reshape(gain, [-1, num_times, num_rays]),
-        backend.reshape(backend.broadcast_to(slope, [*outer, num_rays]), [-1, num_rays]),
-    ]
+    rows = [backend.reshape(gain, [-1, num_times, num_rays])]
+    for phase in (slope, cycles + slope * ((width - 1) / 2 - fft_size // 2)):
+        for_each_row = backend.broadcast_to(phase, [*outer, num_rays])
+        rows.append(backend.reshape(for_each_row, [-1, 1, 1, num_rays]))
     limit = max(1, _CHUNK_SIZE // (num_rays * (2 * height + width)))
     # A power of two usually divides the number of rows, which saves a copy.
     h = map_chunks(on_chunk, rows, 2 ** (limit.bit_length() - 1), cdtype)
@@ -70,30 +77,30 @@ def normalized(h: Tensor, axes: tuple[int, ...]) -> Tensor:
     return scale(h, inverse_peak * backend.sqrt(reciprocal_or_one(mean_power)))
 
 
-def _ramp(slope: Tensor, start: float, step: int, count: int, cdtype: str) -> Parts:
-    """Return the cosine and sine of `2 pi slope (start + step i)`, [rows, count, num_rays]."""
-    # Exponentials are the costly part, so the table is the product of two short runs of powers.
-    inner = 2 ** (count.bit_length() // 2)
+def _ramp(start: Parts, step: Parts, step_cycles: Tensor, count: int, cdtype: str) -> Parts:
+    """Return `start * step^i`, [rows, count, num_rays], from inputs of [rows, 1, 1, num_rays].
+
+    Exponentials are the costly part, so the table is built from their powers.
+    """
+    inner = min(count, _LONGEST_RUN)
     outer = -(-count // inner)
-    slope = slope[:, None, None]
-    ramp = _parts(turn(slope * start, cdtype))
-    for stride, exponents in ((inner, np.arange(outer)[:, None]), (1, np.arange(inner)[None])):
-        if exponents.any():
-            ramp = _multiply(ramp, _powers(turn(slope * (step * stride), cdtype), exponents))
+    ramp = start
+    if outer > 1:
+        long_step = _parts(turn(step_cycles * inner, cdtype))
+        ramp = _multiply(ramp, _powers(long_step, np.arange(outer)[:, None]))
+    if inner > 1:
+        ramp = _multiply(ramp, _powers(step, np.arange(inner)))
     cos, sin = (backend.reshape(x, [-1, outer * inner, x.shape[-1]])[:, :count] for x in ramp)
     return cos, sin
 
 
-def _powers(base: Tensor, exponents: np.ndarray) -> Parts:
+def _powers(base: Parts, exponents: np.ndarray) -> Parts:
     """Raise by repeated squaring. The exponents run along the axes before the rays'."""
-    square, factors = _parts(base), []
-    one, zero = like(1, square[0]), like(0, square[0])
+    one, zero, factors = like(1, base[0]), like(0, base[0]), []
     for bit in range(int(exponents.max()).bit_length()):
-        is_set = like(exponents[..., None] >> bit & 1, base, "bool")
-        factors.append(
-            (backend.where(is_set, square[0], one), backend.where(is_set, square[1], zero))
-        )
-        square = _multiply(square, square)
+        is_set = like(exponents[..., None] >> bit & 1, one, "bool")
+        factors.append((backend.where(is_set, base[0], one), backend.where(is_set, base[1], zero)))
+        base = _multiply(base, base)
     return functools.reduce(_multiply, factors)
 
 

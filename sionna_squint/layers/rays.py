@@ -146,8 +146,7 @@ class SquintedRayChannel(SquintLayer):
                 checks.append(guards.require(miss < 1e-3, name, miss, "0 on a line of sight"))
             advance, amplitude = self._spherical(advance, los_distance, sizes, checks)
             gain = scale(gain, amplitude)
-        cycles = advance * (self._band.carrier_frequency / SPEED_OF_LIGHT)
-        gain = (gain * turn(cycles, self.cdtype))[..., None, :]
+        gain = backend.broadcast_to(gain, backend.shape(advance))[..., None, :]
         if doppler is not None:
             doppler = guards.as_real("doppler", doppler, self.device)
             guards.check_shape("doppler", doppler, **sizes)
@@ -159,7 +158,8 @@ class SquintedRayChannel(SquintLayer):
             gain = guards.poison(gain, guards.per_sample(valid))
         squinting = advance if self._arguments.squint else None
         slope = subcarrier_slope(tau, squinting, self._band.subcarrier_spacing)
-        h = sum_rays(gain, slope, self._band.fft_size)
+        at_carrier = advance * (self._band.carrier_frequency / SPEED_OF_LIGHT)
+        h = sum_rays(gain, slope, self._band.fft_size, at_carrier)
         if self._arguments.normalize_channel:
             h = normalized(h, LINK_AXES)
         grid = [self._band.num_ofdm_symbols, self._band.fft_size]

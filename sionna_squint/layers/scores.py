@@ -1,7 +1,9 @@
 """How well each beam of a codebook suits a channel, and the choice that follows."""
 
+import math
+
 from . import backend
-from .arithmetic import arange, like, map_chunks, power, reciprocal_or_one, scale, turn
+from .arithmetic import arange, like, map_chunks, pad_rank, power, reciprocal_or_one, scale, turn
 from .backend import Tensor
 
 # Complex numbers in one chunk of work.
@@ -22,43 +24,24 @@ def beam_scores(
         no: [num_links], float64. With it the score is the mean SE, and without it the power.
     """
     h, weights = backend.stop_gradient(h), backend.stop_gradient(weights)
-    _, num_ant, *grid = h.shape
-    num_beams, num_samples = weights.shape[0], grid[0] * grid[1] * grid[2]
-    samples = backend.reshape(h, [-1, num_ant, num_samples])
-    # Path loss would underflow once squared. A few samples tell its order of magnitude.
-    level = reciprocal_or_one(
-        backend.max(backend.abs(samples[..., :: 1 + num_samples // 8]), (1, 2))
+
+    def scores(h: Tensor) -> Tensor:
+        level, snr = _levels(h, no)
+        if delays is not None:
+            return _scores_with_delays(h, level, snr, weights, delays, offsets)
+        num_beams, (num_ant, *grid) = weights.shape[0], h.shape[1:]
+        count = math.prod(grid)
+        if snr is None and 2 * num_ant * (count + 2 * num_beams) < 3 * num_beams * count:
+            return _power_from_covariance(h, level, weights)
+        return _scores_beam_by_beam(h, level, snr, weights)
+
+    if h.shape[3] == 1:
+        return scores(h)
+    # One symbol tells all about a channel that does not move. A glance rules most others out.
+    is_static = backend.branch(
+        _is_static(h[..., :1]), lambda: _is_static(h), lambda: like(False, h, "bool")
     )
-    rdtype = backend.dtype_of(level)
-    snr = None
-    if no is not None:
-        # Past these ends the SE ranks beams as it does at the ends.
-        snr = like(
-            backend.clip(like(level, no) ** -2 / backend.stop_gradient(no), 1e-20, 1e20), level
-        )
-
-    if delays is not None:
-        unit = scale(h, level[:, None, None, None, None])
-
-        def on_beams(weights: Tensor, delays: Tensor) -> Tensor:
-            turned = weights[..., None] * turn(-delays[..., None] * offsets, backend.dtype_of(h))
-            gain = power(backend.einsum("lnm,gnatm->glatm", turned, unit))
-            return backend.transpose(_mean_score(gain, snr), (1, 0))
-
-        limit = max(1, 8 * _CHUNK_SIZE // (num_ant * grid[2]))
-        return backend.transpose(map_chunks(on_beams, [weights, delays], limit, rdtype), (1, 0))
-
-    def on_links(samples: Tensor, level: Tensor, snr: Tensor | None = None) -> Tensor:
-        covariance_is_cheaper = (
-            2 * num_ant * (num_samples + num_beams) < 3 * num_beams * num_samples
-        )
-        if snr is None and covariance_is_cheaper:
-            return _power_from_covariance(samples, level, weights)
-        gain = _gains(samples, level, weights)
-        return _mean_score(backend.reshape(gain, [-1, num_beams, *grid]), snr)
-
-    limit = max(1, _CHUNK_SIZE // (max(num_ant, num_beams) * num_samples))
-    return map_chunks(on_links, [samples, level] + ([] if snr is None else [snr]), limit, rdtype)
+    return backend.branch(is_static, lambda: scores(h[:, :, :, :1]), lambda: scores(h))
 
 
 def distinct_best(scores: Tensor) -> Tensor:
@@ -75,34 +58,89 @@ def distinct_best(scores: Tensor) -> Tensor:
     return backend.stack(chosen, -1)
 
 
+def _is_static(h: Tensor) -> Tensor:
+    return backend.all(h == h[:, :, :, :1])
+
+
+def _levels(h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
+    """Return the factor that brings each link near 1, and the SNR of the link so scaled."""
+    # Path loss would underflow once squared. A few subcarriers tell its order of magnitude.
+    glance = h[:, :, :, 0, :: 1 + h.shape[4] // 3]
+    peak = backend.abs(backend.real(glance)) + backend.abs(backend.imag(glance))
+    level = reciprocal_or_one(backend.max(peak, (1, 2, 3)))
+    if no is None:
+        return level, None
+    # Past these ends the SE ranks beams as it does at the ends.
+    snr = backend.clip(like(level, no) ** -2 / backend.stop_gradient(no), 1e-20, 1e20)
+    return level, like(snr, level)
+
+
 def _mean_score(gain: Tensor, snr: Tensor | None) -> Tensor:
     gain = backend.sum(gain, 2)
-    return backend.mean(
-        gain if snr is None else backend.log1p(gain * snr[:, None, None, None]), (2, 3)
-    )
+    return backend.mean(gain if snr is None else backend.log1p(gain * pad_rank(snr, 4)), (2, 3))
 
 
-def _gains(samples: Tensor, level: Tensor, weights: Tensor) -> Tensor:
-    """Return `|weights @ samples|^2` from three real products, which beat one complex one."""
-    a, b = backend.real(samples), backend.imag(samples)
-    u, v = (part(weights) * level[:, None, None] for part in (backend.real, backend.imag))
-    shared = u @ (a + b)
-    return (shared - (u + v) @ b) ** 2 + (shared + (v - u) @ a) ** 2
+def _scaled_parts(h: Tensor, level: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the real and imaginary parts, [num_links, num_ant, num_samples]."""
+    samples = backend.reshape(h, [-1, h.shape[1], math.prod(h.shape[2:])])
+    return backend.real(samples) * pad_rank(level, 3), backend.imag(samples) * pad_rank(level, 3)
 
 
-def _power_from_covariance(samples: Tensor, level: Tensor, weights: Tensor) -> Tensor:
+def _links_per_chunk(h: Tensor, rows: int) -> int:
+    # One link alone would leave a second core idle.
+    return max(2, _CHUNK_SIZE // (rows * math.prod(h.shape[2:])))
+
+
+def _scores_with_delays(
+    h: Tensor, level: Tensor, snr: Tensor | None, weights: Tensor, delays: Tensor, offsets: Tensor
+) -> Tensor:
+    unit = scale(h, pad_rank(level, 5))
+
+    def on_beams(weights: Tensor, delays: Tensor) -> Tensor:
+        turned = weights[..., None] * turn(-delays[..., None] * offsets, backend.dtype_of(h))
+        gain = power(backend.einsum("lnm,gnatm->glatm", turned, unit))
+        return backend.transpose(_mean_score(gain, snr), (1, 0))
+
+    limit = max(1, 8 * _CHUNK_SIZE // (h.shape[1] * h.shape[4]))
+    by_beam = map_chunks(on_beams, [weights, delays], limit, backend.dtype_of(level))
+    return backend.transpose(by_beam, (1, 0))
+
+
+def _scores_beam_by_beam(h: Tensor, level: Tensor, snr: Tensor | None, weights: Tensor) -> Tensor:
+    u, v = backend.real(weights), backend.imag(weights)
+
+    def on_links(h: Tensor, level: Tensor, snr: Tensor | None = None) -> Tensor:
+        # Three real products are faster than one complex one.
+        a, b = _scaled_parts(h, level)
+        shared = u @ (a + b)
+        gain = (shared - (u + v) @ b) ** 2 + (shared + (v - u) @ a) ** 2
+        return _mean_score(backend.reshape(gain, [-1, u.shape[0], *h.shape[2:]]), snr)
+
+    rows = [h, level] if snr is None else [h, level, snr]
+    return map_chunks(on_links, rows, _links_per_chunk(h, max(u.shape)), backend.dtype_of(level))
+
+
+def _power_from_covariance(h: Tensor, level: Tensor, weights: Tensor) -> Tensor:
     """Return each beam's total power from the channel's covariance `S + jK`.
 
     `S` is symmetric and `K` antisymmetric, so the one real matrix `S + K` holds both, at half
     the cost of a complex product.
     """
-    a, b, level = backend.real(samples), backend.imag(samples), level[:, None, None]
-    folded = backend.matmul_transposed((a + b) * level, a)
-    folded = (folded + backend.matmul_transposed((b - a) * level, b)) * level
-    u, v = backend.real(weights), backend.imag(weights)
-    projected = backend.einsum("gnk,lk->gnl", folded, backend.concat([u, v], 0))
-    halves = backend.sum(
-        projected * backend.transpose(backend.concat([u - v, u + v], 0), (1, 0)), 1
+
+    def folded(h: Tensor, level: Tensor) -> Tensor:
+        a, b = _scaled_parts(h, level)
+        both = a + b
+        return backend.matmul_transposed(both, both) - 2 * backend.matmul_transposed(a, b)
+
+    num_beams, num_ant = weights.shape
+    covariance = map_chunks(
+        folded, [h, level], _links_per_chunk(h, num_ant), backend.dtype_of(level), unroll=16
     )
+    u, v = backend.real(weights), backend.imag(weights)
+    right = backend.matmul_transposed(
+        backend.reshape(covariance, [-1, num_ant]), backend.concat([u, v], 0)
+    )
+    left = backend.transpose(backend.concat([u - v, u + v], 0), (1, 0))
+    halves = backend.sum(backend.reshape(right, [-1, num_ant, 2 * num_beams]) * left, 1)
     # Rounding can leave a beam in a null just below 0.
-    return backend.abs(halves[:, : u.shape[0]] + halves[:, u.shape[0] :])
+    return backend.abs(halves[:, :num_beams] + halves[:, num_beams:])

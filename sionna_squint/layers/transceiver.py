@@ -77,7 +77,9 @@ class Transceiver:
         )
         one_stream = StreamManagement(np.ones((1, 1), int), 1)
         self._equalizer = LMMSEEqualizer(resource_grid, one_stream, **placement)
-        self._demapper = Demapper("app", "qam", num_bits_per_symbol, **placement)
+        # The sign of a max-log ratio picks the nearest symbol, which is what `uncoded_ber` counts.
+        method = "app" if self._is_coded else "maxlog"
+        self._demapper = Demapper(method, "qam", num_bits_per_symbol, **placement)
 
     def __call__(self, batch_size: Any, h: Tensor, no: Tensor) -> tuple[Tensor, Tensor]:
         """Return `b` and `b_hat`, [batch, num_codewords, k], for noise `no`, [batch].

@@ -66,6 +66,29 @@ def test_single_precision_holds_for_a_huge_array_at_300_ghz():
     assert relative_error(h_eff, codebook.weights[codebook.beam_index(phi[0])] @ expected[0]) < 1e-5
 
 
+@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize(
+    ("num_ant", "squint_factor"), [(1, 0.05), (3, 0.001), (128, 0.05), (64, 0.3)]
+)
+def test_interpolating_between_few_subcarriers_costs_no_accuracy(num_ant, squint_factor, precision):
+    rg, phi = grid(1023, squint_factor, 1), np.array([-1.0, 0.3, 1.0])
+    # The outermost element and the longest delay give the fastest turn.
+    delays = np.linspace(num_ant / 4, 0, num_ant)[None]
+    for weights in (np.eye(num_ant)[:1], random_complex(1, num_ant)):
+        codebook = sq.Codebook(weights, cells=sq.Cells.equal(1), delays=delays)
+        layer = sq.BeamformedChannel(rg, codebook, CARRIER, precision=precision)
+        h = ula(phi, num_ant, ratios(rg))
+        expected = np.einsum("bnm,mn->bm", h, codebook.weights_at(ratios(rg), 0))
+        assert relative_error(layer(phi)[:, 0, 0, 0, 0, 0], expected) < TOLERANCE[precision]
+
+
+def test_gradients_pass_through_the_interpolation():
+    layer = sq.BeamformedChannel(grid(1024), sq.dft_codebook(32, 32), CARRIER, precision="double")
+    se, phi = sq.SpectralEfficiency(precision="double"), np.array([-0.71, 0.93])
+    expected = numpy(se(layer(phi + 1e-7), 1.0) - se(layer(phi - 1e-7), 1.0)) / 2e-7
+    assert relative_error(gradient(lambda phi: se(layer(phi), 1.0), tensor(phi)), expected) < 1e-6
+
+
 def test_without_squint_every_subcarrier_sees_the_carriers_array():
     rg, codebook = grid(), sq.dft_codebook(16, 16, spacing=0.7)
     flat = ula(PHI, 16, np.ones(64), 0.7)

@@ -59,6 +59,13 @@ def test_on_a_beams_axis_without_squint_the_link_is_awgn_with_array_gain():
     assert se == pytest.approx(np.log2(1 + 2 * ebno), rel=1e-5)
 
 
+def test_uncoded_qam_decides_for_the_nearest_symbol_even_in_deep_noise():
+    one = sq.dft_codebook(1, 1)
+    link = sq.SquintLink(grid(), one, CARRIER, coderate=None, num_bits_per_symbol=6)
+    expected = sq.uncoded_ber(one, 0.0, -6.0, num_bits_per_symbol=6)
+    assert_within_interval(measure(link, 400, -6.0)[0], expected)
+
+
 def test_an_exact_null_gives_guessed_bits_and_no_nan():
     link = sq.SquintLink(grid(), sq.Codebook([[1, -1]]), CARRIER, coderate=None)
     ber, se = measure(link, 50, 10.0, phi=0.0)

@@ -71,6 +71,15 @@ def test_sweep_picks_a_best_beam_at_any_size(num_beams, num_ant, fft_size, with_
     assert chosen == pytest.approx(expected.max(-1), rel=1e-5)
 
 
+def test_a_channel_that_moves_on_one_subcarrier_only_is_not_taken_for_static():
+    rg, codebook = grid(16), sq.Codebook(np.eye(4))
+    layer = sq.CodebookPrecoder(rg, codebook, CARRIER)
+    h = np.ones((1, 1, 1, 1, 4, 2, 16)) * np.array([1, 2, 1, 1])[:, None, None]
+    assert numpy(layer.select_beams(h)).item() == 1
+    h[..., 3, 1, 9] = 100
+    assert numpy(layer.select_beams(h)).item() == 3
+
+
 def test_power_prefers_the_narrow_beam_and_se_the_wide_one():
     rg, position = grid(128, 0.1), np.arange(128) - 63.5
     narrow = np.exp(-1j * np.pi * 0.8 * position)
