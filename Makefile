@@ -12,7 +12,7 @@ else ifeq ($(STACK),torch)
 VENV := .venv-torch
 PACKAGE = "./core[sionna2$(if $(1),$(COMMA)$(1))]"
 # This install is a copy, so it follows the source.
-SOURCES := core/pyproject.toml $(shell find sionna_squint -name '*.py' -o -name '*.npz')
+SOURCES := core/pyproject.toml $(shell find sionna_squint -name '*.py' -o -name '*.pyi' -o -name '*.npz')
 else
 $(error STACK must be tensorflow or torch, got $(STACK))
 endif

@@ -4,6 +4,8 @@ The stock link precodes each subcarrier on its own, which takes an RF chain for 
 The changed link squints, and sends one codebook beam on the whole band.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import options
 from sionna.phy import config
@@ -26,7 +28,7 @@ station = AntennaArray(1, num_ant, *element)
 cdl = CDL("D", 10e-9, carrier, Antenna(*element), station, "downlink", bs_orientation=turned)
 
 
-def bit_error_rate(generate_channel, precoder, ebno_db=-14.0):
+def bit_error_rate(generate_channel: Callable, precoder: Callable, ebno_db: float = -14.0) -> float:
     config.seed = 1
     no = ebnodb2no(ebno_db, 2, 1.0, grid)
     bits = BinarySource()([batch_size, 1, 1, 2 * int(grid.num_data_symbols)])

@@ -3,10 +3,9 @@
 `sionna-squint simulate` adds points measured in a Sionna link.
 """
 
-import argparse
-from pathlib import Path
-
 import numpy as np
+import options
+from matplotlib.figure import Figure
 
 import sionna_squint as sq
 from sionna_squint import plots
@@ -20,7 +19,7 @@ CASES = {
 }
 
 
-def four_cases():
+def four_cases() -> Figure:
     """Show a user's squinted angles beside an ideal beam's cell, once for each case."""
     num_beams, squint = 20, 0.1
     cells = sq.Cells.equal(num_beams)
@@ -37,7 +36,7 @@ def four_cases():
     return figure
 
 
-def beam_patterns(size):
+def beam_patterns(size: int) -> Figure:
     """Show hybrid beams growing wider with their angle and with the squint factor."""
     figure = plots.new_figure(2, 1, (9, 6.5))
     beams = np.linspace(size // 2, 0.96 * size, 6).astype(int)
@@ -48,7 +47,7 @@ def beam_patterns(size):
     return figure
 
 
-def real_codebooks(size, squints):
+def real_codebooks(size: int, squints: list[float]) -> dict:
     """Return the SE of DFT, and of analog and hybrid beams designed for each squint factor."""
     curves = {"DFT": sq.average_se(sq.dft_codebook(size, size), squints)}
     for name in ("analog", "hybrid"):
@@ -57,24 +56,24 @@ def real_codebooks(size, squints):
     return curves
 
 
-def normalised_se(size, squints, curves):
+def normalised_se(size: int, squints: list[float], curves: dict) -> Figure:
     """Show every curve of the letter's result."""
     figure = plots.new_figure()
     shared = {"reference_se": sq.ideal_se(size, 0.0), "ax": figure.axes[0]}
     fine = np.linspace(0, squints[-1], 101)
-    for name, options, style in [
+    for name, variant, style in [
         ("ideal beams, traditional", {}, "-"),
         ("the letter's approximation", {"approximate": True}, ":"),
         ("ideal beams, enlarged", {"coverage": "enlarged"}, "-."),
     ]:
-        curve = {name: sq.ideal_se(size, fine, **options)}
+        curve = {name: sq.ideal_se(size, fine, **variant)}
         plots.plot_se_curves(fine, curve, color="0.4", linestyle=style, **shared)
     ax = plots.plot_se_curves(squints, curves, **shared)
     ax.set(title=f"{size} antennas, {size} beams, SNR 0 dB", ylim=(0, None))
     return figure
 
 
-def squint_cost(size, squints, curves):
+def squint_cost(size: int, squints: list[float], curves: dict) -> Figure:
     """Show what one user loses across the band, and what all lose as the band grows."""
     figure = plots.new_figure(1, 2, (10.5, 4.0))
     one_user, all_users = figure.axes
@@ -105,12 +104,8 @@ def squint_cost(size, squints, curves):
     return figure
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="16 antennas instead of 128")
-    parser.add_argument("--out", type=Path, default=Path("results/letter"), metavar="DIR")
-    arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
+def main() -> None:
+    arguments = options.parse(__doc__)
     size = 16 if arguments.small else 128
     squints = [0, 0.004, 0.008, 0.012, 0.02, 0.03, 0.04, 0.05, 0.065, 0.08, 0.1]
     if arguments.small:

@@ -31,13 +31,13 @@ hardware = {
 }
 
 
-def design(settings, squint_factor):
+def design(settings: dict | None, squint_factor: float) -> sq.Codebook:
     if settings is None:
         return sq.dft_codebook(size, size)
     return sq.optimal_codebook(size, size, squint_factor, **settings)
 
 
-def measure(codebook, squint_factor):
+def measure(codebook: sq.Codebook, squint_factor: float) -> tuple[float, float]:
     """Return the link's mean SE at 0 dB, and the half-width of its 99% interval."""
     grid = ResourceGrid(1, fft_size, 2 * squint_factor * carrier / fft_size)
     link = sq.SquintLink(grid, codebook, carrier, coderate=None)

@@ -58,6 +58,7 @@ class Codebook:
     design: Mapping[str, Any]
     history: FloatArray | None
     gap: FloatArray | None
+    _given_cells: Cells | None
 
     def __init__(
         self,
@@ -84,9 +85,8 @@ class Codebook:
             design=_frozen_design(design or {}),
             history=_per_beam("history", history, (num_beams, None)),
             gap=_per_beam("gap", gap, (num_beams,)),
+            _given_cells=cells,
         )
-        if cells is not None:
-            self.__dict__["cells"] = cells
 
     @property
     def num_beams(self) -> int:
@@ -111,7 +111,9 @@ class Codebook:
     @cached_property
     def cells(self) -> Cells | None:
         """The angles that each beam serves; None for a planar codebook that came without."""
-        return None if self.spacing is None else cells_from_patterns(self.weights, self.spacing)
+        if self._given_cells is not None or self.spacing is None:
+            return self._given_cells
+        return cells_from_patterns(self.weights, self.spacing)
 
     @property
     def architecture(self) -> str:
@@ -176,11 +178,20 @@ class Codebook:
         return index * len(self.vertical_cells.beams) + self.vertical_cells.beam_index(up, "psi")
 
     def replace(self, **changes: Any) -> "Codebook":
-        """Return a copy with some of the constructor's arguments changed."""
-        fields = {name: getattr(self, name) for name in _FIELDS if name not in changes}
+        """Return a copy with some of the constructor's arguments changed.
+
+        What a change makes untrue is left out, unless passed too: `history`, `gap` and the
+        certificate, and with new weights the whole `design`. Cells that came from the patterns
+        are found again, and given ones stay.
+        """
+        fields = {name: getattr(self, name) for name in _FIELDS if name != "cells"}
+        fields["cells"] = self._given_cells
+        if changes.keys() - {"design", "history", "gap"}:
+            kept = {key: value for key, value in self.design.items() if key != "certified"}
+            fields |= {"history": None, "gap": None, "design": {} if "weights" in changes else kept}
         if "spacing" in changes:
-            fields.pop("layout", None)
-        return Codebook(**fields, **changes)
+            del fields["layout"]
+        return Codebook(**fields | changes)
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write the codebook atomically, in the format that the extension names.

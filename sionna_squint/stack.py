@@ -1,11 +1,25 @@
-"""Which Sionna is installed, and the Keras backend that goes with it. Loads neither."""
+"""Which Sionna is installed, and how Keras is set up to go with it. Loads neither."""
 
 import contextlib
 import os
 import sys
+from collections.abc import Callable
 from importlib import metadata
+from typing import Any
+
+import wrapt
 
 _BACKEND_OF_MAJOR = {"1": "tensorflow", "2": "torch"}
+KERAS_PACKAGE = "sionna_squint"
+_SAVED_LAYERS = (
+    "BeamformedChannel",
+    "CodebookCombiner",
+    "CodebookPrecoder",
+    "SpectralEfficiency",
+    "SquintedRayChannel",
+    "SquintedULAChannel",
+    "SquintLink",
+)
 
 
 def sionna_versions() -> dict[str, str]:
@@ -54,3 +68,16 @@ def select_backend() -> str:
         )
     os.environ["KERAS_BACKEND"] = needed
     return needed
+
+
+def announce_layers(load: Callable[[str], Any]) -> None:
+    """Once Keras is imported, let it open models whose layers this process has not loaded yet."""
+
+    def stand_in(name: str) -> type:
+        return type(name, (), {"from_config": lambda config: load(name).from_config(config)})
+
+    def announce(keras: Any) -> None:
+        for name in _SAVED_LAYERS:
+            keras.saving.get_custom_objects().setdefault(f"{KERAS_PACKAGE}>{name}", stand_in(name))
+
+    wrapt.register_post_import_hook(announce, "keras")

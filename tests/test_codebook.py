@@ -33,6 +33,18 @@ def test_nothing_can_change_a_codebook():
     assert codebook == copy != codebook.replace(delays=None)
 
 
+def test_a_changed_copy_keeps_no_stale_certificate_or_cells():
+    designed = sq.optimal_codebook(8, 4, 0.1)
+    for change in ({"weights": designed.weights.conj()}, {"spacing": 0.7}):
+        changed = designed.replace(**change)
+        assert changed.gap is None
+        assert "certified" not in changed.design
+        assert changed.cells == designed.cells
+    foreign = sq.Codebook(designed.weights)
+    assert foreign.beam_index(0.9) == 3
+    assert foreign.replace(weights=foreign.weights.conj()).beam_index(0.9) == 0
+
+
 def test_a_delay_turns_the_weights_away_from_the_carrier_only():
     codebook = sq.Codebook([[1, 1]], delays=[[0, 2.5]])
     expected = np.array([[[1, 1j]], [[1, 1]], [[1, -1j]]]) / np.sqrt(2)

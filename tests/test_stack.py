@@ -26,7 +26,7 @@ def test_the_numpy_side_loads_nothing_heavy():
 
 def test_every_public_name_loads():
     assert all(getattr(sq, name) is not None for name in dir(sq))
-    with pytest.raises(AttributeError, match="no attribute 'nonsense'"):
+    with pytest.raises(AttributeError, match="nonsense"):
         sq.nonsense  # noqa: B018
 
 

@@ -33,6 +33,11 @@ Spacing = Annotated[float | None, typer.Option(help="Of the elements, in wavelen
 Values = Annotated[str | None, typer.Option(metavar="NAME", help=_VALUES)]
 DecimalMark = Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, . or ,")]
 PhaseBits = Annotated[int | None, typer.Option(help="Width of a hardware table's phase codes.")]
+Header = Annotated[bool | None, typer.Option(help="Whether a first row of numbers holds labels.")]
+Index = Annotated[bool | None, typer.Option(help="Whether a first column of numbers holds labels.")]
+PhasesIncludeDelay = Annotated[
+    bool | None, typer.Option(help="Whether a hardware table's phases include the delay lines'.")
+]
 
 
 def list_shipped() -> None:
@@ -62,7 +67,10 @@ def convert(
     spacing: Spacing = None,
     values: Values = None,
     decimal: DecimalMark = None,
+    header: Header = None,
+    index: Index = None,
     phase_bits: PhaseBits = None,
+    phases_include_delay: PhasesIncludeDelay = None,
     carrier_frequency: options.OptionalCarrier = None,
     out_format: Format = None,
     out_variable: Variable = None,
@@ -72,6 +80,7 @@ def convert(
     ] = False,
     out_values: Values = None,
     out_phase_bits: PhaseBits = None,
+    out_phases_include_delay: PhasesIncludeDelay = None,
 ) -> None:
     """Convert a codebook to another file format.
 
@@ -87,6 +96,7 @@ def convert(
         conjugate=out_conjugate or None,
         values=out_values,
         phase_bits=out_phase_bits,
+        phases_include_delay=out_phases_include_delay,
         carrier_frequency=carrier_frequency,
     )
     try:
@@ -120,7 +130,10 @@ def evaluate(
     spacing: Spacing = None,
     values: Values = None,
     decimal: DecimalMark = None,
+    header: Header = None,
+    index: Index = None,
     phase_bits: PhaseBits = None,
+    phases_include_delay: PhasesIncludeDelay = None,
 ) -> None:
     """Show how a codebook fares under squint, and plot its beams."""
     from ..plots import figure_format

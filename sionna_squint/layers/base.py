@@ -8,12 +8,13 @@ import keras
 import numpy as np
 from sionna.phy import config
 
+from ..stack import KERAS_PACKAGE
 from ..validation import check_choice, refusal
 from . import backend, guards
 from .backend import Tensor
 from .saving import decode_arguments, encode_arguments
 
-register = keras.saving.register_keras_serializable("sionna_squint")
+register = keras.saving.register_keras_serializable(KERAS_PACKAGE)
 
 _DTYPES = {"single": ("float32", "complex64"), "double": ("float64", "complex128")}
 

@@ -26,7 +26,8 @@ class BeamformedChannel(CodebookLayer):
         carrier_frequency: of the DC subcarrier, in Hz.
         squint: False computes the array's phases at the carrier alone, as Sionna does. A
             codebook's delay lines still act.
-        **kwargs: `trainable` and `architecture` as in `CodebookLayer`; `precision`, `device`.
+        **kwargs: `trainable=True` makes the weights Keras variables, under the constraint of
+            `architecture`, by default the codebook's. `precision` and `device` are Sionna's.
 
     Call arguments:
         phi: [batch], the sine of the user's azimuth, in [-1, 1].

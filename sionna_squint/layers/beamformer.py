@@ -17,20 +17,7 @@ from .streams import stream_association
 
 
 class Beamformer(CodebookLayer):
-    """One end of a link that gives each of its streams a beam from a codebook.
-
-    Args:
-        resource_grid: gives the subcarriers, the OFDM symbols and the streams.
-        codebook: a Codebook, the name of a shipped one, or a path.
-        carrier_frequency: of the DC subcarrier, in Hz.
-        return_effective_channel: also return the channel through the beams, without the nulled
-            subcarriers, as Sionna's equalisers take it.
-        stream_management: which receiver each stream is for. By default there is one receiver.
-        return_beam_index: also return the chosen beams, last.
-        sweep: "wideband" judges a beam on all used subcarriers, and "carrier" on the one nearest
-            the carrier, as narrowband beam training would.
-        **kwargs: `trainable` and `architecture` as in `CodebookLayer`; `precision`, `device`.
-    """
+    """One end of a link that gives each of its streams a beam from a codebook."""
 
     def __init__(
         self,
@@ -44,6 +31,21 @@ class Beamformer(CodebookLayer):
         sweep: str = "wideband",
         **kwargs: Any,
     ) -> None:
+        """Set up a precoder or a combiner.
+
+        Args:
+            resource_grid: gives the subcarriers, the OFDM symbols and the streams.
+            codebook: a Codebook, the name of a shipped one, or a path.
+            carrier_frequency: of the DC subcarrier, in Hz.
+            return_effective_channel: also return the channel through the beams, without the nulled
+                subcarriers, as Sionna's equalisers take it.
+            stream_management: which receiver each stream is for. By default there is one receiver.
+            return_beam_index: also return the chosen beams, last.
+            sweep: "wideband" judges a beam on all used subcarriers, and "carrier" on the one
+                nearest the carrier, as narrowband beam training would.
+            **kwargs: `trainable=True` makes the weights Keras variables, under the constraint of
+                `architecture`, by default the codebook's. `precision` and `device` are Sionna's.
+        """
         streams = (check_grid(resource_grid).num_tx, resource_grid.num_streams_per_tx)
         association = stream_association(stream_management, *streams)
         if association.shape[1:] != streams:

@@ -18,7 +18,7 @@ _NEW_POWER_FLOOR = 1e-8
 class CodebookCombiner(Beamformer):
     """Receive each stream on its own codebook beam, as `sum_n y[n] w[n]`.
 
-    The constructor is `Beamformer`'s. Overlapping beams would correlate the noise, which Sionna's
+    See `__init__` for the settings. Overlapping beams would correlate the noise, which Sionna's
     equalisers take to be white. So a receiver's beams are orthonormalised in stream order, as a
     digital stage would do. That loses nothing, and each output keeps the noise variance `no`.
 

@@ -14,7 +14,7 @@ from .beamformer import Beamformer
 class CodebookPrecoder(Beamformer):
     """Send each stream on its own codebook beam, with the shapes of Sionna's `RZFPrecoder`.
 
-    The constructor is `Beamformer`'s. Each stream keeps unit power. A transmitter's streams
+    See `__init__` for the settings. Each stream keeps unit power. A transmitter's streams
     choose in order, each the best beam that is still free.
 
     Call arguments:
