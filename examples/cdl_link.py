@@ -11,7 +11,7 @@ from sionna_squint import plots
 
 arguments = options.parse(__doc__)
 num_ant, fft_size, batch_size = (64, 64, 4) if arguments.small else (128, 256, 50)
-ebno_dbs = np.array([-12.0]) if arguments.small else np.arange(-22.0, -5.0, 2.0)
+ebno_dbs = np.array([-20.0]) if arguments.small else np.arange(-22.0, -5.0, 2.0)
 bands = {28e9: 0.8e9, 140e9: 14e9}
 
 figure = plots.new_figure(1, 2, (10, 4.2))

@@ -86,7 +86,7 @@ def _main_lobes(weights: ComplexArray) -> _Lobes:
     centre, width, peak, is_alone = np.array(found).T
     # The circular mean of a whole pattern has a closed form. It is the exact centre of a symmetric
     # pattern, but uneven side lobes pull it away.
-    mean = np.angle(np.vecdot(weights[:, 1:], weights[:, :-1])) / (2 * np.pi)
+    mean = np.angle(np.einsum("ln,ln->l", weights[:, 1:].conj(), weights[:, :-1])) / (2 * np.pi)
     is_symmetric = np.abs(_wrapped(mean - centre)) < 0.02 / num_ant
     return _Lobes(np.where(is_symmetric, mean, centre) % 1, width, peak / num_ant, is_alone)
 

@@ -39,7 +39,7 @@ def test_a_shuffled_dft_codebook_gets_its_cells_back(num_ant, num_beams, spacing
     codebook, _ = shuffled(original)
     assert np.array_equal(codebook.cells.edges, original.cells.edges)
     # At a whole wavelength two beams are the same, so compare beams and not indices.
-    alike = np.abs(np.vecdot(codebook.weights[codebook.cells.beams], original.weights))
+    alike = np.abs(np.sum(codebook.weights[codebook.cells.beams].conj() * original.weights, axis=1))
     np.testing.assert_allclose(alike, 1)
 
 

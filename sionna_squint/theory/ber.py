@@ -74,7 +74,7 @@ def _tail_weights(bits: int) -> FloatArray:
     """Return the weight of the noise's tail beyond 1, 3, 5, ... half steps, on one axis."""
     levels = np.arange(2**bits)
     gray = levels ^ (levels >> 1)
-    wrong_bits = np.bitwise_count(gray[:, None] ^ gray).astype(np.int64)
+    wrong_bits = ((gray[:, None] ^ gray)[..., None] >> np.arange(bits) & 1).sum(axis=-1)
     # Passing a threshold changes the count of wrong bits by one. Downward noise mirrors upward.
     change = np.diff(wrong_bits, axis=1)
     return np.array([change.trace(steps) for steps in levels[:-1]]) / (bits * len(levels))

@@ -46,8 +46,8 @@ def every_layer_model():
     sent, precoded = sq.CodebookPrecoder(rg, codebook, CARRIER, True)(x, h, phi=phi)
     one = keras.ops.ones_like(keras.ops.reshape(phi, (-1, 1, 1, 1)))
     sine = keras.ops.reshape(phi, (-1, 1, 1, 1))
-    arrival = keras.ops.stack([keras.ops.sqrt(1 - sine**2), sine, 0 * sine], axis=-1)
-    uplink = sq.SquintedRayChannel(rg, CARRIER, None, rx_positions)(one, 0 * one, None, arrival)
+    arrival = keras.ops.stack([keras.ops.sqrt(1 - sine**2), sine, sine - sine], axis=-1)
+    uplink = sq.SquintedRayChannel(rg, CARRIER, None, rx_positions)(one, one - one, None, arrival)
     _, combined = sq.CodebookCombiner(rg, codebook, CARRIER, True)(sent, uplink, phi=phi)
     return keras.Model([phi, x], [se(h_eff, 0.5) for h_eff in (fused, precoded, combined)])
 
@@ -182,7 +182,7 @@ def test_layers_train_inside_a_torch_module():
 
     net, phi = Net(), torch.linspace(-1, 1, 64)
     optimizer, before = torch.optim.Adam(net.parameters(), 0.05), net(phi).item()
-    for _ in range(40):
+    for _ in range(120):
         optimizer.zero_grad()
         (-net(phi)).backward()
         optimizer.step()

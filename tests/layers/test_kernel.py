@@ -5,7 +5,16 @@ from hypothesis import strategies as st
 
 from sionna_squint.layers import backend, kernel
 from sionna_squint.layers.arithmetic import power
-from tests.frameworks import MODES, gradient, numpy, random_complex, relative_error, run, tensor
+from tests.frameworks import (
+    MODES,
+    TOLERANCE,
+    gradient,
+    numpy,
+    random_complex,
+    relative_error,
+    run,
+    tensor,
+)
 
 
 def plain_sum(gain, slope, fft_size):
@@ -42,7 +51,7 @@ def test_long_delays_keep_their_phase_in_single_precision():
     gain, slope = random_complex(2, 1, 5), np.linspace(3.1, 977.7, 10).reshape(2, 5)
     h = kernel.sum_rays(tensor(gain, "complex64"), tensor(slope), 4096)
     assert backend.dtype_of(h) == "complex64"
-    assert relative_error(h, plain_sum(gain, slope, 4096)) < 1e-6
+    assert relative_error(h, plain_sum(gain, slope, 4096)) < TOLERANCE["single"]
 
 
 @pytest.mark.parametrize("amplitude", [1e-25, 1.0, 1e20])
