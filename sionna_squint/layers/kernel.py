@@ -13,6 +13,8 @@ Parts = tuple[Tensor, Tensor]
 
 # Real numbers in the factors of one chunk. This keeps them in cache, and bounds the memory.
 _CHUNK_SIZE = 2**22
+# Work that needs no loop is still cut up, since XLA runs the pieces side by side.
+_PIECES = 4
 # A power's rounding error grows with its exponent, so longer runs start afresh.
 _LONGEST_RUN = 32
 
@@ -62,9 +64,11 @@ def sum_rays(gain: Tensor, slope: Tensor, fft_size: int, cycles: Tensor | float 
     for phase in (slope, cycles + slope * ((width - 1) / 2 - fft_size // 2)):
         for_each_row = backend.broadcast_to(phase, [*outer, num_rays])
         rows.append(backend.reshape(for_each_row, [-1, 1, 1, num_rays]))
-    limit = max(1, _CHUNK_SIZE // (num_rays * (2 * height + width)))
     # A power of two usually divides the number of rows, which saves a copy.
-    h = map_chunks(on_chunk, rows, 2 ** (limit.bit_length() - 1), cdtype)
+    limit = 2 ** (max(1, _CHUNK_SIZE // (num_rays * (2 * height + width))).bit_length() - 1)
+    if rows[0].shape[0] is not None and rows[0].shape[0] <= limit:
+        limit = max(1, limit // _PIECES)
+    h = map_chunks(on_chunk, rows, limit, cdtype, unroll=_PIECES)
     return backend.reshape(h, [*outer, num_times, fft_size])
 
 
