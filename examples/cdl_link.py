@@ -11,7 +11,7 @@ from sionna_squint import plots
 
 arguments = options.parse(__doc__)
 num_ant, fft_size, batch_size = (64, 64, 4) if arguments.small else (128, 256, 50)
-ebno_dbs = np.array([-20.0]) if arguments.small else np.arange(-22.0, -5.0, 2.0)
+ebno_dbs = np.array([-20.0]) if arguments.small else np.arange(-22.0, 0.0)
 bands = {28e9: 0.8e9, 140e9: 14e9}
 
 figure = plots.new_figure(1, 2, (10, 4.2))
@@ -31,11 +31,11 @@ for ax, (carrier, bandwidth) in zip(figure.axes, bands.items(), strict=True):
         link = sq.SquintLink(grid, codebook, carrier, channel_model=model, squint=squint)
         se[carrier, name] = sq.to_numpy(link.measure(batch_size, 0.0, snr_db=0.0)[2]).mean()
         print(f"{title:22} {name:19} SE {se[carrier, name]:.2f} bit/s/Hz at 0 dB")
-        batches = 1 if arguments.small else 2
-        _, bler = sim_ber(
-            link, ebno_dbs, batch_size, batches, num_target_block_errors=50, verbose=False
-        )
-        plots.plot_ber_curves(ebno_dbs, {name: sq.to_numpy(bler)}, marker="o", ax=ax)
-    ax.set(title=title, ylabel="Block error rate", xlim=(-22.5, -5.5), ylim=(7e-3, 1.3))
+        bler = sq.to_numpy(sim_ber(link, ebno_dbs, batch_size, 1, verbose=False)[1])
+        simulated = np.count_nonzero(bler) + 1  # sim_ber stops at the first point without errors.
+        ax.plot(ebno_dbs[:simulated], bler[:simulated], marker="o", markersize=4, label=name)
+    ax.set(title=title, xlabel="$E_b/N_0$ before array gain (dB)", ylabel="Block error rate")
+    ax.grid(alpha=0.3)
+figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 figure.suptitle(f"CDL-D, {num_ant} antennas, a user 50° off broadside, QPSK at rate 1/2")
 plots.save_figure(figure, arguments.out / "cdl_link.png")
