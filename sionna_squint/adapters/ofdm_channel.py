@@ -5,6 +5,7 @@ from typing import Any
 
 from sionna.phy import SPEED_OF_LIGHT
 from sionna.phy.channel import ApplyOFDMChannel
+from sionna.phy.channel.tr38901 import CDL
 from sionna.phy.ofdm import ResourceGrid
 
 from ..layers import backend, guards
@@ -61,6 +62,8 @@ class GenerateSquintedOFDMChannel(SquintLayer):
     def call(self, batch_size: Any = None) -> Tensor:
         symbol_rate = 1 / self._arguments.resource_grid.ofdm_symbol_duration
         model, band = self._arguments.channel_model, self._band
+        if isinstance(model, CDL):
+            batch_size = guards.checked_batch_size(batch_size)
         rays = draw_rays(model, batch_size, band.num_ofdm_symbols, symbol_rate)
         advance = None
         if self._arguments.squint:

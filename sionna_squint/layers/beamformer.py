@@ -165,10 +165,10 @@ class Beamformer(CodebookLayer):
         batch_size, num_arrays, num_streams = shape
         forms = [shape, [batch_size, num_arrays * num_streams]]
         if num_arrays * num_streams == 1:
-            forms += [[batch_size], []]
-        if not any(guards.fits(tensor.shape, [None, *form[1:]][: len(form)]) for form in forms) or (
-            not guards.fits(tensor.shape[:1], shape[:1][: len(tensor.shape)], broadcast=True)
-        ):
+            forms.append([batch_size])
+        # One sample's values serve the whole batch.
+        given = [None if axis == 0 and n == 1 else n for axis, n in enumerate(tensor.shape)]
+        if not any(guards.fits(given or [None], form) for form in forms):
             batch = batch_size if isinstance(batch_size, int) else "batch"
             allowed = (
                 f"[{batch}, {num_arrays}, {num_streams}]: a value for each sample, array and stream"

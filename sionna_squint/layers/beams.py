@@ -87,7 +87,7 @@ class CodebookLayer(SquintLayer):
         design: dict[str, Any] = {"method": "trained", "architecture": self._architecture}
         design |= {key: self.codebook.design.get(key) for key in ("phase_bits", "num_delays")}
         weights = backend.to_numpy(self._learned_weights("complex128"))
-        return self.codebook.replace(weights=weights, design=design)
+        return self.codebook.replace(weights=weights, cells=self.codebook.cells, design=design)
 
     def _add_variables(self, codebook: Codebook) -> None:
         def variable(name: str, value: np.ndarray) -> Any:

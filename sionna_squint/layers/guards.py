@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..validation import ANGLE_RULE, refusal
+from ..validation import ANGLE_RULE, check_integer, refusal
 from . import backend
 from .arithmetic import like, pad_rank
 from .backend import Tensor
@@ -52,6 +52,14 @@ def as_real(name: str, value: Any, device: str | None) -> Tensor:
     elif backend.is_complex(backend.convert(value)):
         raise refusal(f"the dtype of {name}", backend.dtype_of(value), "real")
     return backend.convert(value, "float64", device)
+
+
+def checked_batch_size(batch_size: Any) -> Any:
+    """Return a batch size as an int, or as it is inside a graph that does not know it yet."""
+    known = None if batch_size is None else backend.to_numpy(batch_size)
+    if known is None and batch_size is not None:
+        return batch_size
+    return check_integer("batch_size", np.asarray(known).tolist())
 
 
 def require_angles(phi: Tensor) -> Tensor:

@@ -13,7 +13,6 @@ from ..validation import (
     check_angles,
     check_choice,
     check_flag,
-    check_integer,
     check_scalar,
     refusal,
 )
@@ -150,9 +149,7 @@ class SquintLink(SquintLayer):
         return b, b_hat, self._spectral_efficiency(h, no)
 
     def _run(self, batch_size: Any, ebno_db: Tensor, phi: Tensor | None) -> tuple[Tensor, ...]:
-        known = backend.to_numpy(batch_size)
-        if known is not None:
-            batch_size = check_integer("batch_size", np.asarray(known).tolist())
+        batch_size = guards.checked_batch_size(batch_size)
         ebno_db, valid = self._decibels("ebno_db", ebno_db, batch_size)
         no = self.noise_variance(ebno_db)
         self._refuse_angle_with_model(phi)

@@ -170,6 +170,12 @@ def test_models_without_angles_are_refused_with_the_reason():
             sq.GenerateSquintedOFDMChannel(model, small_grid())
 
 
+@pytest.mark.parametrize("batch_size", [None, 0, 2.5])
+def test_a_cdl_needs_a_whole_batch_size(batch_size):
+    with pytest.raises(ValueError, match=f"batch_size must be .* got {batch_size}"):
+        sq.GenerateSquintedOFDMChannel(cdl("A", "downlink"), small_grid())(batch_size)
+
+
 def test_an_unprecoded_signal_is_refused():
     with pytest.raises(ValueError, match="num_tx_ant=8"):
         sq.SquintedOFDMChannel(cdl("A", "downlink"), small_grid())(np.ones((1, 1, 1, 3, 12)))

@@ -138,6 +138,14 @@ def test_a_trainable_precoder_has_variables_and_a_fixed_one_none():
     assert layer.to_codebook().weights == pytest.approx(codebook.weights, abs=1e-14)
 
 
+def test_trained_beams_keep_the_cells_that_the_layer_used():
+    foreign = sq.Codebook(sq.dft_codebook(4, 4).weights)
+    layer = sq.BeamformedChannel(grid(), foreign, CARRIER, trainable=True)
+    layer.set_weights([-phase for phase in layer.get_weights()])
+    expected = sq.BeamformedChannel(grid(), layer.to_codebook(), CARRIER)(PHI)
+    assert relative_error(layer(PHI), expected) < 1e-5
+
+
 def test_precision_follows_sionnas_config_and_keras_dtype(monkeypatch):
     from sionna.phy import config
 
