@@ -113,7 +113,23 @@ class AmplitudesOnly:
         return self.point(pull.conj() - (pull @ weights).real * weights) / np.linalg.norm(point)
 
 
-Form = FreeWeights | PhasesOnly | AmplitudesOnly
+@dataclass(frozen=True)
+class FixedWeights:
+    """A beam that stays as it is, while its delays are climbed."""
+
+    fixed: ComplexArray
+
+    def point(self, weights: ComplexArray) -> FloatArray:
+        return np.empty(0)
+
+    def weights(self, point: FloatArray) -> ComplexArray:
+        return self.fixed
+
+    def gradient(self, point: FloatArray, weights: ComplexArray, pull: ComplexArray) -> FloatArray:
+        return point
+
+
+Form = FreeWeights | PhasesOnly | AmplitudesOnly | FixedWeights
 
 
 def form_of(architecture: str) -> Form:

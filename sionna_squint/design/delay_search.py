@@ -28,7 +28,7 @@ def delayed_beams(
     """Yield plain steering and then local optima, as weights [num_ant] and delays [count]."""
     centre = (problem.low + problem.high) / 2
     plain = np.exp(-2j * np.pi * centre * problem.positions) / math.sqrt(problem.num_ant)
-    steering = _steering_delays(problem, lines)
+    steering = steering_delays(problem, lines)
     yield plain, steering
 
     half = (problem.span[1] - problem.span[0]) / 2
@@ -44,8 +44,6 @@ def delayed_beams(
     noisy = (start + 0.05 * complex_noise(rng, problem.num_ant) for start in starts)
     for weights in sampled.distinct([sampled.climb(start, form) for start in noisy]):
         yield climb_with_delays(problem, lines, objective, form, weights, steering)
-        if lines.step is not None:
-            yield weights, steering
     # The least gain has many more local optima, often at shorter delays.
     for share in _ROUGH_SHARES if objective == "min" else ():
         delays = lines.nearest(share * steering)
@@ -61,7 +59,7 @@ def climb_with_delays(
     weights: ComplexArray,
     delays: FloatArray,
 ) -> tuple[ComplexArray, FloatArray]:
-    """Return the local optimum above weights [num_ant] and delays [count], on the lines' steps."""
+    """Return the local optimum above weights [num_ant] and delays [count], within range."""
     for _ in range(_MAX_LEGS):
         if _entries(problem, delays[lines.line_of], objective) > MAX_CHANNEL_ENTRIES:
             break
@@ -74,12 +72,7 @@ def climb_with_delays(
         # One leg's rule holds only so far, and the optimum may lie beyond.
         if moved < 0.99 * reach:
             break
-    delays = lines.nearest(delays)
-    if lines.step is not None:
-        weights = sample_delayed(problem, delays[lines.line_of], objective).sharp.climb(
-            weights, form
-        )
-    return weights, delays
+    return weights, lines.nearest(delays)
 
 
 def sample_delayed(problem: CellProblem, delays: FloatArray, objective: str) -> SampledBeam:
@@ -107,13 +100,13 @@ def delay_bound(problem: CellProblem, objective: str, rng: np.random.Generator) 
 
 def fits_in_memory(problem: CellProblem, lines: DelayLines, objective: str) -> bool:
     """Return whether `check_delay_size` lets these lines pass."""
-    steering = _steering_delays(problem, lines)[lines.line_of]
+    steering = steering_delays(problem, lines)[lines.line_of]
     return _entries(problem, steering, objective) <= MAX_CHANNEL_ENTRIES
 
 
 def check_delay_size(problem: CellProblem, lines: DelayLines, objective: str) -> None:
     """Refuse a cell whose channel over angles and frequencies would not fit in memory."""
-    entries = _entries(problem, _steering_delays(problem, lines)[lines.line_of], objective)
+    entries = _entries(problem, steering_delays(problem, lines)[lines.line_of], objective)
     if entries > MAX_CHANNEL_ENTRIES:
         allowed = f"at most {MAX_CHANNEL_ENTRIES} (use more beams or delay lines, or less num_ant)"
         raise refusal("angles times frequencies times antennas for one beam", entries, allowed)
@@ -132,7 +125,8 @@ def _reach(problem: CellProblem) -> float:
     return min(0.25 / problem.squint_factor, problem.lobes)
 
 
-def _steering_delays(problem: CellProblem, lines: DelayLines) -> FloatArray:
+def steering_delays(problem: CellProblem, lines: DelayLines) -> FloatArray:
+    """Return the possible delays nearest to those that follow the cell's centre, [count]."""
     return lines.nearest((problem.low + problem.high) / 2 * lines.centres(problem.positions))
 
 

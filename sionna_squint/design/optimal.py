@@ -23,6 +23,7 @@ from ..validation import (
 )
 from .beam_loop import design_each, with_mirror_beams
 from .delay_lines import DelayLines
+from .delay_range import best_within
 from .delay_search import check_delay_size, delay_bound
 from .flat_search import AnalogSearch
 from .linear_search import LinearSearch
@@ -59,8 +60,8 @@ def optimal_codebook(
     `design["certified"]` says whether all are within 1e-4. Hybrid beams without phase bits or
     delays are, or else a RuntimeWarning says so. For other hardware the beams are the best that a
     search finds, and `gap` is their distance to the bound for flat hybrid beams or, with delay
-    lines, for a separate beam on each subcarrier. More phase bits, free amplitudes or a multiple
-    of `num_delays` never give a worse beam.
+    lines, for a separate beam on each subcarrier. More phase bits, free amplitudes, a longer
+    `max_delay` or a multiple of `num_delays` never give a worse beam.
 
     Args:
         num_ant: the elements of the uniform linear array.
@@ -171,11 +172,11 @@ class _Designer:
             hybrid, se = self._solver.solve(problem, rng)
             if self.is_convex:
                 return hybrid.weights, np.zeros(self.lines.count), hybrid.bound - se
-        search = LinearSearch(problem, self.objective, self.lines, hybrid, self._analog, rng)
+        search = LinearSearch(problem, self.objective, hybrid, self._analog, rng)
         if not self.is_convex:
             # This search starts from the last cell's, so no hardware may skip it in any cell.
             search.optima(Hardware("analog"))
-        beam, bound = search.best(self.hardware), hybrid.bound
+        beam, bound = best_within(search, self.hardware, self.lines), hybrid.bound
         if self.hardware.num_lines > 1:
             bound = delay_bound(problem, self.objective, rng)
         return beam.weights, self.lines.of(beam.delays), max(bound - beam.value, 0.0)

@@ -4,6 +4,7 @@ Each kind of hardware has its own random stream. Its beam is therefore the same 
 for it or a freer design does, and the freer design keeps that beam unless it finds a better one.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -18,11 +19,12 @@ from .phase_grid import MAX_BITS, ROUGH_BITS, best_on_grid
 
 @dataclass(frozen=True)
 class Hardware:
-    """What a beam may use. One delay line is as good as none."""
+    """What a beam may use. One delay line is as good as none. Delays are in carrier periods."""
 
     architecture: str
     phase_bits: int | None = None
     num_lines: int = 1
+    max_delay: float = math.inf
 
     @property
     def is_analog(self) -> bool:
@@ -32,9 +34,15 @@ class Hardware:
         """Yield the hardware with equal amplitudes or lines that nest, on the same phase grid."""
         for count in range(self.num_lines, 0, -1):
             for architecture in dict.fromkeys([self.architecture, "analog"]):
-                other = Hardware(architecture, self.phase_bits, count)
+                other = replace(self, architecture=architecture, num_lines=count)
                 if self.num_lines % count == 0 and other != self:
                     yield other
+
+    def on_each_grid(self) -> Iterator["Hardware"]:
+        """Yield this hardware, and then the same on each coarser phase grid."""
+        yield self
+        for bits in range((self.phase_bits or MAX_BITS + 1) - 1, 0, -1):
+            yield replace(self, phase_bits=bits)
 
 
 class Beam(NamedTuple):
@@ -79,6 +87,10 @@ class OrderedSearch(ABC):
         """Return beams for this hardware that need no search, and that a design must not trail."""
         return []
 
+    def tuned(self, beam: Beam, hardware: Hardware) -> Beam:
+        """Return the beam with the delays that best suit its weights."""
+        return beam
+
     def is_solved(self, hardware: Hardware) -> bool:
         """Return whether `search` needs no help from more constrained designs."""
         return False
@@ -89,11 +101,11 @@ class OrderedSearch(ABC):
 
     def best(self, hardware: Hardware) -> Beam:
         """Return the best beam found for this hardware or for any that it contains."""
-        found = self._own(hardware)
+        found = self.own(hardware)
         if not self.is_solved(hardware):
             for plainer in hardware.plainer():
                 if self.may_beat(plainer, found.value):
-                    found = best_of([found, self._own(plainer)])
+                    found = best_of([found, self.own(plainer)])
         return found
 
     def optima(self, hardware: Hardware) -> list[Beam]:
@@ -102,7 +114,7 @@ class OrderedSearch(ABC):
         if hardware not in self._optima:
             found = self.search(hardware, self._rng(hardware))
             for plainer in (
-                replace(hardware, num_lines=1),
+                Hardware(hardware.architecture),
                 replace(hardware, architecture="analog"),
             ):
                 is_open = plainer != hardware and not self.is_solved(hardware)
@@ -111,32 +123,40 @@ class OrderedSearch(ABC):
             self._optima[hardware] = found
         return self._optima[hardware]
 
-    def _own(self, hardware: Hardware) -> Beam:
-        """Return the best beam for these amplitudes and lines, on this grid or a coarser one."""
-        if hardware not in self._found:
-            starts = self.optima(hardware) + self._rough_optima(hardware)
-            if hardware.phase_bits is not None:
-                found = self._on_grid(hardware, hardware.phase_bits, starts)
-            elif self.is_solved(hardware):
-                found = starts
-            else:
-                found = [*starts, self._own(replace(hardware, phase_bits=MAX_BITS))]
-            self._found[hardware] = best_of(found + self.given(hardware))
-        return self._found[hardware]
+    def starts(self, hardware: Hardware) -> list[Beam]:
+        """Return the beams with continuous phases that this hardware's grid starts from."""
+        return self.optima(hardware) + self._rough_optima(hardware)
 
-    def _on_grid(self, hardware: Hardware, bits: int, starts: list[Beam]) -> list[Beam]:
-        """Return the beam that a search of this grid finds, and that of the next coarser grid."""
-        coarser = [self._own(replace(hardware, phase_bits=bits - 1))] if bits > 1 else []
-        analog = [] if hardware.is_analog else self.optima(replace(hardware, architecture="analog"))
+    def on_grid(
+        self, hardware: Hardware, bits: int, starts: list[Beam], others: Iterable[Beam] = ()
+    ) -> Beam:
+        """Return the beam that a search of the grid finds behind the best start's delays."""
         delays = best_of(starts).delays
         weights = best_on_grid(
             self.sampled(delays),
-            [beam.weights for beam in starts + analog + coarser],
+            [beam.weights for beam in (*starts, *others)],
             bits,
             hardware.is_analog,
             self._rng(hardware),
         )
-        return [self.judged(weights, delays), *coarser]
+        return self.judged(weights, delays)
+
+    def own(self, hardware: Hardware) -> Beam:
+        """Return the best beam for these amplitudes and lines, on this grid or a coarser one."""
+        if hardware not in self._found:
+            starts, bits = self.starts(hardware), hardware.phase_bits
+            if bits is not None:
+                coarser = [self.own(replace(hardware, phase_bits=bits - 1))] if bits > 1 else []
+                equal = replace(hardware, architecture="analog")
+                analog = [] if hardware.is_analog else self.optima(equal)
+                beam = self.on_grid(hardware, bits, starts, analog + coarser)
+                found = [self.tuned(beam, hardware), *coarser]
+            elif self.is_solved(hardware):
+                found = starts
+            else:
+                found = [*starts, self.own(replace(hardware, phase_bits=MAX_BITS))]
+            self._found[hardware] = best_of(found + self.given(hardware))
+        return self._found[hardware]
 
     def _rough_optima(self, hardware: Hardware) -> list[Beam]:
         """Return the continuous optima above the analog designs on coarser grids."""
@@ -144,7 +164,7 @@ class OrderedSearch(ABC):
         grids = [replace(hardware, phase_bits=bits + 1) for bits in range(count)]
         for grid in grids:
             if grid not in self._released:
-                self._released[grid] = self.climbed(self._own(grid), grid)
+                self._released[grid] = self.climbed(self.own(grid), grid)
         return [self._released[grid] for grid in grids]
 
     def _rng(self, hardware: Hardware) -> np.random.Generator:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 
 import sionna_squint as sq
 from sionna_squint.design.order import Hardware
@@ -37,6 +38,7 @@ def test_each_step_to_freer_hardware_keeps_or_raises_the_objective(objective, se
         "architecture": ["hybrid"],
         "phase_bits": [int(rng.integers(2, 5)), int(rng.integers(5, 9)), None],
         "num_delays": [2, 4 if objective == "mean" else 2],
+        "max_delay": [rng.uniform(1, 3)],
     }
     values = [reached(*setting, objective, **hardware)]
     for name in rng.permutation([key for key in steps for _ in steps[key]]):
@@ -54,13 +56,59 @@ def test_the_order_holds_in_every_cell_of_a_codebook():
     assert_rising(np.array([each_cell(phase_bits=bits) for bits in (2, 3, 6, 7, 8, None)]), 0)
 
 
+@pytest.mark.parametrize("objective", ["mean", "min"])
+@pytest.mark.parametrize("phase_bits", [2, 5, None])
+@settings(max_examples=2)
+@given(seed=st.integers(0, 2**32))
+@pytest.mark.slow
+def test_more_range_keeps_or_raises_the_objective(objective, phase_bits, seed):
+    rng = np.random.default_rng(seed)
+    low, num_ant = rng.uniform(20, 60), int(rng.integers(6, 13))
+    setting = num_ant, (low, low + rng.uniform(3, 15)), rng.uniform(0.03, 0.2), objective
+    hardware = {
+        "architecture": str(rng.choice(["analog", "hybrid"])),
+        "phase_bits": phase_bits,
+        "num_delays": int(rng.integers(2, 4)),
+        "delay_step": [None, None, 0.125][rng.integers(3)],
+    }
+    # Ranges that lie close together leave no slope to hide a loss behind.
+    ranges = [0, *(rng.uniform(0.05, 0.25) * num_ant * np.array([1, 1.01, 1.1])), None]
+    assert_rising([reached(*setting, **hardware, max_delay=x) for x in ranges], 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("num_ant", "sector", "ranges"), [(15, (59, 76), (1.3, 2.1)), (21, (53, 68), (2.8, 4.0))]
+)
+def test_luck_on_a_coarse_phase_grid_does_not_favour_the_shorter_range(num_ant, sector, ranges):
+    hardware = {"phase_bits": 1, "num_delays": 3}
+    values = [reached(num_ant, sector, 0.2, "mean", **hardware, max_delay=x) for x in ranges]
+    assert_rising(values, 0)
+
+
 @pytest.mark.parametrize(("objective", "architecture"), [("mean", "hybrid"), ("min", "analog")])
 @pytest.mark.slow
-def test_more_range_and_finer_steps_help(objective, architecture):
-    setting = 10, (40, 70), 0.2, objective
-    lines = {"architecture": architecture, "num_delays": 2}
-    assert_rising([reached(*setting, **lines, max_delay=x) for x in (0, 0.4, 1.2, None)], 1e-3)
+def test_finer_steps_help(objective, architecture):
+    setting, lines = (10, (40, 70), 0.2, objective), {"architecture": architecture, "num_delays": 2}
     assert_rising([reached(*setting, **lines, delay_step=x) for x in (2, 0.5, None)], 1e-3)
+
+
+@pytest.mark.parametrize("max_delay", [0.3, 1.1, 2.4])
+def test_a_short_range_is_used_as_well_as_a_direct_search_uses_it(max_delay):
+    num_ant, sector, squint = 8, (50, 62), 0.2
+    codebook = sq.optimal_codebook(
+        num_ant, 1, squint, sector_deg=sector, num_delays=4, max_delay=max_delay
+    )
+
+    def loss(point):
+        weights = point[4:].copy().view(complex)[None]
+        delays = np.repeat(point[:4], 2)[None]
+        beam = sq.Codebook(weights / np.linalg.norm(weights), cells=codebook.cells, delays=delays)
+        return -sq.average_se(beam, squint)
+
+    start = np.concatenate([codebook.delays[0, ::2], codebook.weights[0].copy().view(float)])
+    bounds = [(0, max_delay)] * 4 + [(None, None)] * 2 * num_ant
+    assert codebook.delays.max() <= max_delay
+    assert loss(start) - minimize(loss, start, bounds=bounds, options={"maxiter": 8}).fun < 2e-4
 
 
 def test_a_planar_design_keeps_the_order():
@@ -96,4 +144,4 @@ def test_delays_may_end_far_from_plain_steering():
 
 def test_unlimited_delays_reach_the_worst_gain_of_short_ones():
     setting, lines = (24, (50.79, 55.67), 0.2, "min"), {"architecture": "analog", "num_delays": 2}
-    assert_rising([reached(*setting, **lines, max_delay=x) for x in (3.0, None)], 1e-3)
+    assert_rising([reached(*setting, **lines, max_delay=x) for x in (3.0, None)], 1e-4)
