@@ -140,13 +140,15 @@ class Multipath:
     def __call__(self, batch_size: Any, no: Tensor) -> tuple[Tensor, Tensor | None]:
         """Return the channel on the grid and, if asked for, its taps at each sample."""
         draw = self._draws(batch_size)
-        rays, clock, h = draw.rays, draw.clock, draw.h
+        rays, clock = draw.rays, draw.clock
         index = None if self._training is None else self._training(draw, no)
         if rays.envelope is None:
-            index = self._best_beam(h, clock, no) if index is None else index
-            h = clock.spread(self._beams.effective_channel(h, index))
+            # Scaling the noise and one beam's channel spares a pass over all antennas.
+            h, noise = draw.unscaled, draw.unscaled_noise(no)
+            index = self._best_beam(h, clock, noise) if index is None else index
+            h = clock.spread(draw.normalized(self._beams.effective_channel(h, index)))
         else:
-            h = clock.spread(h, rays.envelope)
+            h = clock.spread(draw.h, rays.envelope)
             index = self._beams.select_beams(h, no) if index is None else index
             h = self._beams.effective_channel(h, index)
         if self.lags is None:
@@ -154,18 +156,16 @@ class Multipath:
         return h, draw.normalized(self._taps(rays, index[:, 0, 0], *self.lags))
 
     def _best_beam(self, h: Tensor, clock: Clock, no: Tensor) -> Tensor:
-        """Return the beam with the best SE over all symbols, from `h` at the clock's nodes.
+        """Return the beam with the best SE over all symbols, from `h` in the clock's terms.
 
         The SE of each subcarrier's mean power over time bounds a beam's SE from above. So only
         the leaders are tried on all symbols, unless that leaves another beam a chance.
         """
         if h.shape[5] in (1, clock.count) or self._beams.codebook.num_beams <= _LEADERS:
             return self._beams.select_beams(h if h.shape[5] == 1 else clock.spread(h), no)
-        # The far end's antennas add their powers, and so do these parts.
-        far_axis = 4 if self._receives else 2
-        parts = clock.power_parts(h)
-        parts = backend.concat([parts[..., k : k + 1, :] for k in range(h.shape[5])], far_axis)
-        bounds = self._beams.beam_scores(parts, no)[:, 0, 0]
+        # The far end's antennas add their powers, and so do the terms.
+        parts = _terms_as_antennas(h, 4 if self._receives else 2)
+        bounds = self._beams.beam_scores(parts, no * h.shape[5])[:, 0, 0]
         beams = arange(bounds.shape[1], bounds, "int64")
         best, best_se = 0 * backend.argmax(bounds, 1), 0 * bounds[:, 0] - 1
         for _ in range(_LEADERS):
@@ -204,3 +204,11 @@ class Multipath:
         h = taps(rays, clock, self._bandwidth, l_min, l_max, self._squint)
         h = guards.poison(backend.sum(h * weights[along][..., None], axis, True), valid)
         return h if h.shape[5] == 1 else clock.spread(h)
+
+
+def _terms_as_antennas(h: Tensor, axis: int) -> Tensor:
+    """Return `h` at one time, with its terms in time added to the antennas on `axis`."""
+    order, shape = [0, 1, 2, 3, 4, 6], [*backend.shape(h)[:5], 1, h.shape[6]]
+    order.insert(axis + 1, 5)
+    shape[axis] *= h.shape[5]
+    return backend.reshape(backend.transpose(h, order), shape)

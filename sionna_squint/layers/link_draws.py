@@ -8,11 +8,12 @@ from sionna.phy.ofdm import ResourceGrid
 
 from ..adapters.squinted_model import ray_source
 from ..tensors import backend, guards
-from ..tensors.arithmetic import scale
+from ..tensors.arithmetic import like, reciprocal_or_one, scale
 from ..tensors.backend import Tensor
 from ..tensors.band import Band
 from ..tensors.clock import Clock
 from ..tensors.frequency_domain import Subcarriers
+from ..tensors.normalizing import LINK_AXES, inverse_rms, peak
 from ..tensors.ray_batch import RayBatch
 from ..tensors.sionna_layer import DTYPES
 from ..validation import refusal
@@ -20,16 +21,25 @@ from ..validation import refusal
 
 @dataclass(frozen=True)
 class Draw:
-    """A batch of rays, with their channel `h` on the grid's subcarriers at the `clock`'s nodes."""
+    """A batch of rays, with their channel on the grid's subcarriers, in the `clock`'s terms."""
 
     rays: RayBatch
     clock: Clock
-    h: Tensor
+    unscaled: Tensor
     factor: Tensor | None
+
+    @property
+    def h(self) -> Tensor:
+        """The channel, normalised if the link asks for that."""
+        return self.normalized(self.unscaled)
 
     def normalized(self, channel: Tensor) -> Tensor:
         """Scale another channel of these rays as `h` is scaled."""
         return channel if self.factor is None else scale(channel, self.factor)
+
+    def unscaled_noise(self, no: Tensor) -> Tensor:
+        """Return the noise, [batch], that gives `unscaled` the SNR that `no` gives `h`."""
+        return no if self.factor is None else no / like(backend.reshape(self.factor, [-1]), no) ** 2
 
 
 class Draws:
@@ -75,6 +85,15 @@ class Draws:
         delays = rays.delays - backend.min(rays.delays, (2, 4, 5), True)
         rays = replace(rays, delays=delays).converted(*self._kind)
         clock = self._symbols.fitted(rays.doppler)
+        if not self._normalize:
+            return Draw(rays, clock, self._on_subcarriers(rays, clock), None)
+        # With rays near 1, no power underflows, and the large channel is read only once.
+        level = backend.stop_gradient(reciprocal_or_one(peak(rays.gains, (2, 4, 5))))
+        rays = replace(rays, gains=scale(rays.gains, level))
         h = self._on_subcarriers(rays, clock)
-        factor = clock.normalizing_factor(h, rays.envelope) if self._normalize else None
-        return Draw(rays, clock, h if factor is None else scale(h, factor), factor)
+        factor = (
+            inverse_rms(h, LINK_AXES)
+            if rays.envelope is None
+            else clock.normalizing_factor(h, rays.envelope)
+        )
+        return Draw(rays, clock, h, factor)

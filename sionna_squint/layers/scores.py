@@ -168,7 +168,8 @@ def _scores_beam_by_beam(h: Tensor, level: Tensor, snr: Tensor | None, weights: 
         return _mean_score(backend.reshape(gain, [-1, u.shape[0], *h.shape[2:]]), snr)
 
     rows = [h, level] if snr is None else [h, level, snr]
-    return map_chunks(on_links, rows, _links_per_chunk(h, max(u.shape)), backend.dtype_of(level))
+    limit = _links_per_chunk(h, max(u.shape))
+    return map_chunks(on_links, rows, limit, backend.dtype_of(level), unroll=4)
 
 
 def _power_from_covariance(h: Tensor, level: Tensor, weights: Tensor) -> Tensor:

@@ -27,6 +27,15 @@ def scale(z: Tensor, factor: Tensor) -> Tensor:
     return backend.complex(backend.real(z) * factor, backend.imag(z) * factor)
 
 
+def parts_of_product(small: Tensor, z: Tensor, axis: int) -> Tensor:
+    """Return the real and then the imaginary part of `small * z`, along an `axis` that `z` lacks.
+
+    The real part of `-j w` is the imaginary part of `w`, so only the small factor is copied.
+    """
+    both = backend.concat([small, -1j * small], axis)
+    return backend.real(both) * backend.real(z) - backend.imag(both) * backend.imag(z)
+
+
 def turn(cycles: Tensor, cdtype: str) -> Tensor:
     """Return `exp(j 2 pi cycles)`. Whole cycles go first, while `cycles` is still float64."""
     fraction = cycles - backend.round(cycles)

@@ -18,6 +18,7 @@ Tensor = Any
 Shape = Sequence[Any]
 IS_TENSORFLOW = FRAMEWORK == "tensorflow"
 _TF32_MASK = -(2**13)  # It clears the 13 bits that TF32 lacks.
+_FUSED_TERMS = 8
 
 
 def _call(function: Callable[..., Any], *args: Any) -> Any:
@@ -39,10 +40,17 @@ if IS_TENSORFLOW:
     )
     sum, mean, max, all = tf.reduce_sum, tf.reduce_mean, tf.reduce_max, tf.reduce_all
     clip, _einsum, is_finite, where = tf.clip_by_value, tf.einsum, tf.math.is_finite, tf.where
-    flip, reshape, stack, transpose = tf.reverse, tf.reshape, tf.stack, tf.transpose
+    flip, reshape, stack = tf.reverse, tf.reshape, tf.stack
     cholesky, stop_gradient, is_tensor = tf.linalg.cholesky, tf.stop_gradient, tf.is_tensor
     solve_lower, repeat_to = tf.linalg.triangular_solve, tf.broadcast_to
     _matmul, min = tf.matmul, tf.reduce_min
+
+    def transpose(tensor: Tensor, axes: Sequence[int]) -> Tensor:
+        # XLA can copy a whole tensor, twice, to move axes of size 1.
+        long_axes = [axis for axis in axes if tensor.shape[axis] != 1]
+        if long_axes != sorted(long_axes) or not tensor.shape.is_fully_defined():
+            return tf.transpose(tensor, axes)
+        return tf.reshape(tensor, [tensor.shape[axis] for axis in axes])
 
     def round(x: Tensor) -> Tensor:
         return tf.floor(x + 0.5)  # XLA vectorises this, and not the rounding to even.
@@ -98,7 +106,13 @@ if IS_TENSORFLOW:
 
     def real_times_complex(matrix: Tensor, z: Tensor) -> Tensor:
         """Return `matrix @ z` for a real matrix, at half the cost of a complex product."""
-        return tf.complex(matmul(matrix, real(z)), matmul(matrix, imag(z)))
+        if matrix.shape[1] > _FUSED_TERMS or tf.executing_eagerly():
+            return tf.complex(matmul(matrix, real(z)), matmul(matrix, imag(z)))
+        # XLA would transpose a batched product twice, but writes a short sum in one pass.
+        terms = [(matrix[:, k : k + 1], z[..., k : k + 1, :]) for k in range(matrix.shape[1])]
+        return tf.complex(
+            *(functools.reduce(tf.add, (m * part(x) for m, x in terms)) for part in (real, imag))
+        )
 
     def _rounds_products(tensor: Tensor) -> bool:
         return tf.config.experimental.tensor_float_32_execution_enabled() and _has_tf32()

@@ -14,7 +14,9 @@ class Clock:
     """`count` times that lie `step` seconds apart, for Doppler shifts up to `max_doppler` Hz.
 
     Doppler is slow against a slot. So a channel is computed at a few nodes in time, and a
-    polynomial through them gives all steps to the precision of `cdtype`.
+    polynomial through them gives all steps to the precision of `cdtype`. It is kept as its
+    `num_nodes` terms in polynomials that are orthogonal over the steps, whose mean power is then
+    that of all steps.
     """
 
     def __init__(
@@ -26,12 +28,12 @@ class Clock:
         self.num_nodes = chebyshev.node_count(phase, cdtype, count)
         times, self._matrix, self._root = np.arange(count) * step, None, None
         if self.num_nodes < count:
-            nodes = chebyshev.nodes(self.num_nodes)
-            matrix = chebyshev.matrix(self.num_nodes, np.linspace(-1, 1, count))
-            times = half * (1 + nodes)
-            self._matrix = backend.constant(matrix, REAL_OF[cdtype], device)
-            root = np.linalg.qr(matrix / math.sqrt(count), mode="r")
-            self._root = backend.constant(root, REAL_OF[cdtype], device)
+            times = half * (1 + chebyshev.nodes(self.num_nodes))
+        if 1 < self.num_nodes < count:
+            basis, root = np.linalg.qr(chebyshev.matrix(self.num_nodes, np.linspace(-1, 1, count)))
+            size = math.sqrt(count / self.num_nodes)
+            self._matrix = backend.constant(basis * size, REAL_OF[cdtype], device)
+            self._root = backend.constant(root / size, REAL_OF[cdtype], device)
         self.times = backend.constant(times, "float64", device)
 
     def fitted(self, doppler: Tensor | None) -> "Clock":
@@ -44,34 +46,21 @@ class Clock:
         return Clock(self.count, self.step, float(fastest), self.cdtype, self.device)
 
     def phasors(self, doppler: Tensor) -> Tensor:
-        """Return each ray's turn at each node, [..., num_nodes, num_rays]."""
-        return turn(doppler[..., None, :] * self.times[:, None], self.cdtype)
+        """Return the terms of each ray's turn, [..., num_nodes, num_rays]."""
+        at_nodes = turn(doppler[..., None, :] * self.times[:, None], self.cdtype)
+        return at_nodes if self._root is None else backend.real_times_complex(self._root, at_nodes)
 
     def spread(self, h: Tensor, envelope: Tensor | None = None) -> Tensor:
-        """Return [..., count, width] from the values at the nodes, or at the one time there is.
+        """Return [..., count, width] from the terms, or from the one time there is.
 
         `envelope`, [..., count], multiplies the result.
         """
         if h.shape[-2] == 1:
             h = backend.repeat_to(h, [*backend.shape(h)[:-2], self.count, h.shape[-1]])
         elif self._matrix is not None:
-            h = _along_time(self._matrix, h)
+            h = backend.real_times_complex(self._matrix, h)
         return h if envelope is None else h * envelope[..., None]
-
-    def power_parts(self, h: Tensor) -> Tensor:
-        """Return a tensor like `h`, whose nodes' powers add up to the mean over all steps."""
-        if h.shape[-2] > 1 and self._root is not None:
-            return _along_time(self._root, h)
-        return h / math.sqrt(h.shape[-2])
 
     def normalizing_factor(self, h: Tensor, envelope: Tensor | None = None) -> Tensor:
         """Return what gives each link of `spread(h, envelope)` unit mean power, as in Sionna."""
-        if envelope is not None:
-            return normalizing_factor(self.spread(h, envelope), LINK_AXES)
-        return normalizing_factor(self.power_parts(h), LINK_AXES) / math.sqrt(h.shape[-2])
-
-
-def _along_time(matrix: Tensor, h: Tensor) -> Tensor:
-    *outer, num_nodes, width = backend.shape(h)
-    rows = backend.real_times_complex(matrix, backend.reshape(h, [-1, num_nodes, width]))
-    return backend.reshape(rows, [*outer, matrix.shape[0], width])
+        return normalizing_factor(h if envelope is None else self.spread(h, envelope), LINK_AXES)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import special
 
 from . import backend, chebyshev
-from .arithmetic import REAL_OF, turn
+from .arithmetic import REAL_OF, parts_of_product, turn
 from .backend import Tensor
 from .real_blocks import unfold
 
@@ -40,16 +40,16 @@ class ClusterSum:
         self._upper_half = backend.constant(upper_half, "float64", device)
 
     def __call__(self, gains: Tensor, advance: Tensor, delays: Tensor) -> Tensor:
-        """Return [links, num_times, num_pairs, fft_size].
+        """Return [links, num_pairs, num_times, fft_size].
 
         Args:
-            gains: [links, cluster_size, num_clusters, num_times, num_pairs], in the band's middle.
+            gains: [links, cluster_size, num_clusters, 2 * num_times, num_pairs], in the band's
+                middle: the real parts, and then the imaginary ones.
             advance: [links, cluster_size, num_clusters, num_pairs], in seconds.
             delays: [links, num_clusters], in seconds.
         """
-        _, _, num_clusters, num_times, num_pairs = gains.shape
-        term = backend.concat([backend.real(gains), backend.imag(gains)], 3)
-        moments = [backend.sum(term, 1)]
+        _, _, num_clusters, num_parts, num_pairs = gains.shape
+        term, moments = gains, [backend.sum(gains, 1)]
         if self.num_terms > 1:
             u = backend.convert(advance / self._lead, REAL_OF[self._cdtype])[:, :, :, None]
             before, term, twice = term, term * u, 2 * u
@@ -57,12 +57,12 @@ class ClusterSum:
             for _ in range(2, self.num_terms):
                 before, term = term, twice * term - before
                 moments.append(backend.sum(term, 1))
-        size = self.num_terms * num_clusters
-        left = backend.reshape(backend.stack(moments, 1), [-1, size, 2 * num_times * num_pairs])
+        size, num_times = self.num_terms * num_clusters, num_parts // 2
+        left = backend.reshape(backend.stack(moments, 1), [-1, size, 2, num_times, num_pairs])
+        left = backend.transpose(left, (0, 2, 4, 3, 1))
+        left = backend.reshape(left, [-1, num_parts * num_pairs, size])
         shifts = turn(-delays[..., None] * self._upper_half, self._cdtype)
-        table = backend.reshape(
-            self._terms[:, None] * shifts[:, None], [-1, size, shifts.shape[-1]]
-        )
-        right = backend.concat([backend.real(table), backend.imag(table)], 2)
-        h = unfold(backend.matmul(backend.transpose(left, (0, 2, 1)), right), self._fft_size)
-        return backend.reshape(h, [-1, num_times, num_pairs, self._fft_size])
+        right = parts_of_product(self._terms[None, :, None, None], shifts[:, None, :, None], 3)
+        right = backend.reshape(right, [-1, size, 2 * shifts.shape[-1]])
+        h = unfold(backend.matmul(left, right), self._fft_size)
+        return backend.reshape(h, [-1, num_pairs, num_times, self._fft_size])

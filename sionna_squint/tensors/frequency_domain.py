@@ -3,7 +3,7 @@
 from sionna.phy import SPEED_OF_LIGHT
 
 from . import backend
-from .arithmetic import map_chunks, turn
+from .arithmetic import map_chunks, parts_of_product, turn
 from .backend import Tensor
 from .clock import Clock
 from .cluster_kernel import MAX_TERMS, ClusterSum
@@ -11,7 +11,7 @@ from .kernel import sum_rays
 from .ray_batch import RayBatch
 
 # Complex gains in one chunk of links, which then stays in cache.
-_CHUNK_SIZE = 2**18
+_CHUNK_SIZE = 2**19 if backend.IS_TENSORFLOW else 2**18
 
 
 class Subcarriers:
@@ -72,9 +72,10 @@ class Subcarriers:
         gains, delays, doppler, arrivals, departures = rays.by_cluster()
         _, size, num_clusters = delays.shape
         delays = delays[:, 0]
-        turns = -delays[:, None, :, None] * self._middle
-        turns = turns if doppler is None else turns + doppler[..., None] * clock.times
-        gains = gains[:, :, :, None] * turn(turns, clock.cdtype)[..., None, None]
+        turns = turn(-delays[:, None, :, None] * self._middle, clock.cdtype)
+        if doppler is not None:
+            turns = turns * backend.transpose(clock.phasors(doppler), (0, 1, 3, 2))
+        gains = gains[:, :, :, None] * turns[..., None, None]
         rx = backend.broadcast_to(rays.rx.positions[:, None], [*links, num_rx_ant, 3])
         tx = backend.broadcast_to(rays.tx.positions, [*links, num_tx_ant, 3])
         frequency = rays.carrier_frequency + self._middle * self._squint
@@ -86,10 +87,11 @@ class Subcarriers:
                 if gains.shape[axis] not in (1, end.num_ant):
                     gains = backend.take(gains, end.polarization, axis)
             gains = backend.reshape(gains, [-1, *gains.shape[3:]])
-            gains = gains * phasors[0][:, None, :, None] * phasors[1][:, None, None]
+            pairs = phasors[0][:, None, :, None] * phasors[1][:, None, None]
+            parts = parts_of_product(gains, pairs, 1)
             shape, num_pairs = [-1, size, num_clusters], num_rx_ant * num_tx_ant
             return self._sum_clusters(
-                backend.reshape(gains, [*shape, num_times, num_pairs]),
+                backend.reshape(parts, [*shape, 2 * num_times, num_pairs]),
                 backend.reshape(at_rx[:, :, None] + at_tx[:, None], [*shape, num_pairs]),
                 delays,
             )
@@ -97,8 +99,8 @@ class Subcarriers:
         rx, tx = (backend.reshape(x / SPEED_OF_LIGHT, [-1, *x.shape[-2:]]) for x in (rx, tx))
         limit = max(1, _CHUNK_SIZE // (size * num_clusters * num_times * num_rx_ant * num_tx_ant))
         h = map_chunks(on_links, [gains, delays, arrivals, rx, departures, tx], limit, clock.cdtype)
-        h = backend.reshape(h, [*links, num_times, num_rx_ant, num_tx_ant, self._fft_size])
-        return backend.transpose(h, (0, 1, 4, 2, 5, 3, 6))
+        h = backend.reshape(h, [*links, num_rx_ant, num_tx_ant, num_times, self._fft_size])
+        return backend.transpose(h, (0, 1, 3, 2, 4, 5, 6))
 
 
 def _advance(directions: Tensor, positions: Tensor) -> Tensor:

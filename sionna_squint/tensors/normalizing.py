@@ -19,5 +19,11 @@ def peak(z: Tensor, axes: tuple[int, ...]) -> Tensor:
 def normalizing_factor(h: Tensor, axes: tuple[int, ...]) -> Tensor:
     """Return one over the RMS of `h` over `axes`, kept with size 1. All zeros give 1."""
     inverse_peak = backend.stop_gradient(reciprocal_or_one(peak(h, axes)))
-    mean_power = backend.mean(power(scale(h, inverse_peak)), axes, True)
-    return inverse_peak * backend.sqrt(reciprocal_or_one(mean_power))
+    return inverse_peak * inverse_rms(scale(h, inverse_peak), axes)
+
+
+def inverse_rms(h: Tensor, axes: tuple[int, ...]) -> Tensor:
+    """Return `normalizing_factor` for an `h` that is known to be near 1."""
+    # XLA would copy both parts out before it squares them.
+    squares = backend.real(h * backend.conj(h)) if backend.IS_TENSORFLOW else power(h)
+    return backend.sqrt(reciprocal_or_one(backend.mean(squares, axes, True)))

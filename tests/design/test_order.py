@@ -142,6 +142,7 @@ def test_delays_may_end_far_from_plain_steering():
     assert brute_force.mean_se(codebook, 0.2, 10) >= 5.39
 
 
+@pytest.mark.slow
 def test_unlimited_delays_reach_the_worst_gain_of_short_ones():
     setting, lines = (24, (50.79, 55.67), 0.2, "min"), {"architecture": "analog", "num_delays": 2}
     assert_rising([reached(*setting, **lines, max_delay=x) for x in (3.0, None)], 1e-4)

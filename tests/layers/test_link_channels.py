@@ -25,6 +25,53 @@ def test_the_link_measures_the_best_beams_se_on_a_cdl(direction):
     assert np.mean(b != b_hat) < 1e-3
 
 
+def moving_users(rng, num_far_ant, top_doppler, amplitude):
+    """Return rays whose beams are close rivals, and which fade within a slot."""
+    size = (6, 1, 30)
+    angles = rng.uniform(-1.4, 1.4, (2, *size))
+    directions = np.stack([np.cos(angles), np.sin(angles), 0 * angles], -1)
+    half_waves = [
+        np.outer(np.arange(n), [0, 299792458 / CARRIER / 2, 0]) for n in (16, num_far_ant)
+    ]
+    return sq.Rays(
+        CARRIER,
+        amplitude * np.exp(2j * np.pi * rng.random((6, 1, 1, 1, 30))),
+        np.sort(rng.uniform(0, 1e-9, size)) * (np.arange(30) > 0),
+        doppler=rng.uniform(-top_doppler, top_doppler, size),
+        tx_directions=directions[0],
+        rx_directions=directions[1],
+        tx_positions=half_waves[0] - half_waves[0].mean(0),
+        rx_positions=half_waves[1],
+    )
+
+
+@pytest.mark.parametrize(
+    ("direction", "num_far_ant", "is_compiled"),
+    [("downlink", 1, True), ("downlink", 2, False), ("uplink", 1, False)],
+)
+def test_screening_the_beams_of_a_moving_user_keeps_the_best(direction, num_far_ant, is_compiled):
+    rng, rg = np.random.default_rng(num_far_ant), grid(16, num_symbols=14)
+    cases = [(0.2, 1e-25), (1e-3, 1.0), (0.05, 1e20), (0.5, 1e-6)]
+    for cycles, amplitude in cases[: 1 if is_compiled else None]:
+        rays = moving_users(rng, num_far_ant, cycles / (14 * rg.ofdm_symbol_duration), amplitude)
+        model = sq.RayDataset(rays, direction=direction)
+        link = sq.SquintLink(rg, DFT, CARRIER, coderate=None, channel_model=model)
+
+        def measured(link=link):
+            return link.measure(12, 10.0)[2]
+
+        def drawn(generate=sq.GenerateSquintedOFDMChannel(model, rg, True)):  # noqa: B008
+            return generate(12)
+
+        outputs = []
+        for function in (measured, drawn):
+            seed(3)
+            outputs.append(numpy((backend.compiled(function) if is_compiled else function)()))
+        h = outputs[1].reshape(12, num_far_ant, 16, -1)
+        gain = (np.abs(DFT.weights @ h) ** 2).sum(1)
+        assert outputs[0] == pytest.approx(np.log2(1 + 20 * gain).mean(-1).max(-1), rel=1e-4)
+
+
 def test_the_link_compiles_with_a_cdl():
     link = sq.SquintLink(
         grid(), DFT, CARRIER, coderate=None, channel_model=cdl_model("D", DFT, CARRIER)
