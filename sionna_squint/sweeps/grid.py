@@ -24,7 +24,7 @@ Source = Case | os.PathLike[str] | Callable[[float], Codebook]
 Sources = Mapping[str, Source] | Sequence[Source] | Source
 
 _ROUNDING = 1e-6
-_EQUALLY_GOOD = 1e-3
+_EQUALLY_GOOD, _ANOTHER_SEARCH = 1e-3, 0.05
 
 
 def resolve_cases(
@@ -70,16 +70,21 @@ def same_search(stored: Codebook, fresh: Codebook, *, may_improve: bool) -> bool
     """Return whether two codebooks are equally good ends of a search with the same arguments.
 
     Another processor's rounding can lead a search to other weights altogether. With `may_improve`
-    the fresh one may also be better, as that of a later release can be.
+    the fresh one is a later release's, whose search may be better, or trade a little elsewhere.
     """
     arguments = (stored.design.keys() & fresh.design.keys()) - {"certified"}
     if "squint_factor" not in arguments or not _same_array(stored, fresh):
         return False
-    # The same weights with other delays are the user's change.
-    if _same_weights(stored, fresh) or any(stored.design[a] != fresh.design[a] for a in arguments):
+    if any(stored.design[name] != fresh.design[name] for name in arguments):
+        return False
+    # The same weights with other delays are the user's change, unless the search has changed.
+    has_new_delays = may_improve and stored.delays is not None and fresh.delays is not None
+    if _same_weights(stored, fresh) and not has_new_delays:
         return False
     before, now = (float(average_se(cb, cb.design["squint_factor"])) for cb in (stored, fresh))
-    return math.isclose(before, now, rel_tol=_EQUALLY_GOOD) or (may_improve and now > before)
+    if may_improve:
+        return now >= before * (1 - _ANOTHER_SEARCH)
+    return math.isclose(before, now, rel_tol=_EQUALLY_GOOD)
 
 
 def default_name(source: Any) -> str:

@@ -138,6 +138,28 @@ def test_a_later_releases_better_design_does_not_end_a_sweep(tmp_path):
         assert small_sweep(codebooks=better, out=tmp_path) == small_sweep(codebooks=worse)
 
 
+def test_a_later_release_may_find_other_delays_that_are_a_little_worse(tmp_path):
+    stored = sq.optimal_codebook(8, 2, 0.2, phase_bits=1, num_delays=2)
+    small_sweep(codebooks={"mine": stored}, out=tmp_path, max_draws=20)
+    near, far = (
+        {
+            "mine": stored.replace(
+                delays=stored.delays + shift * (np.arange(8) > 3), design=stored.design
+            )
+        }
+        for shift in (0.3, 5)
+    )
+    loss = [1 - sq.average_se(x["mine"], 0.2) / sq.average_se(stored, 0.2) for x in (near, far)]
+    assert 1e-3 < loss[0] < 0.05 < loss[1]
+    with pytest.raises(ValueError, match="other codebooks"):
+        small_sweep(codebooks=near, out=tmp_path)
+    edit_header(tmp_path, lambda header: header["versions"].update({"sionna-squint": "0.0.1"}))
+    with pytest.raises(ValueError, match="other codebooks"):
+        small_sweep(codebooks=far, out=tmp_path)
+    with pytest.warns(UserWarning, match="the stored ones are used"):
+        assert small_sweep(codebooks=near, out=tmp_path) == small_sweep(codebooks={"mine": stored})
+
+
 def test_another_release_goes_on_if_it_repeats_the_counts(fake_units, tmp_path):
     small_sweep(out=tmp_path, max_draws=40)
     edit_header(tmp_path, lambda header: header["versions"].update({"sionna-squint": "0.0.1"}))
