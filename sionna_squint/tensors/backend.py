@@ -18,7 +18,7 @@ Tensor = Any
 Shape = Sequence[Any]
 IS_TENSORFLOW = FRAMEWORK == "tensorflow"
 _TF32_MASK = -(2**13)  # It clears the 13 bits that TF32 lacks.
-_FUSED_TERMS = 8
+_FUSED_TERMS, _FUSED_SLICES = 8, 32
 
 
 def _call(function: Callable[..., Any], *args: Any) -> Any:
@@ -113,6 +113,14 @@ if IS_TENSORFLOW:
         return tf.complex(
             *(functools.reduce(tf.add, (m * part(x) for m, x in terms)) for part in (real, imag))
         )
+
+    def sum_of_products(a: Tensor, b: Tensor, axis: int) -> Tensor:
+        """Return `sum(a * b, axis)`, for factors that both have that axis in full."""
+        if a.shape[axis] > _FUSED_SLICES or not tf.__internal__.get_enclosing_xla_context():
+            return sum(a * b, axis)
+        # XLA would store the product before it sums, but adds slices in one pass.
+        slices = (tf.unstack(x, axis=axis) for x in (a, b))
+        return functools.reduce(tf.add, map(tf.multiply, *slices))
 
     def _rounds_products(tensor: Tensor) -> bool:
         return tf.config.experimental.tensor_float_32_execution_enabled() and _has_tf32()
@@ -247,6 +255,9 @@ else:
     def real_times_complex(matrix: Tensor, z: Tensor) -> Tensor:
         product = matmul(matrix, torch.view_as_real(z).flatten(-2))
         return torch.view_as_complex(product.unflatten(-1, (-1, 2)))
+
+    def sum_of_products(a: Tensor, b: Tensor, axis: int) -> Tensor:
+        return sum(a * b, axis)
 
     def _rounds_products(tensor: Tensor) -> bool:
         # Compiled code cannot read the switch. PyTorch leaves it off unless the user sets it.

@@ -1,19 +1,18 @@
 """The sum of rays that share their delays in clusters, for all of a link's antenna pairs at once.
 
 Over half a band `F`, a ray's squint is `exp(j a x u)`, with `x = f / F` and `u` its advance over
-the longest possible one, both in [-1, 1]. That is `sum_k j^k (2 - [k = 0]) J_k(a x) T_k(u)`, and
+the longest possible one, both in [-1, 1]. That is a series `sum_k term_k(x) T_k(v(u))`, of which
 only a few more than `a` terms count. So each cluster needs only its moments,
 
-    moment[k, c, pair] = sum over the rays p of cluster c of gain[p, pair] T_k(u[p, pair]),
+    moment[k, c, pair] = sum over the rays p of cluster c of gain[p, pair] T_k(v[p, pair]),
 
-and one matrix product with the table `j^k J_k(a x) exp(-j 2 pi f delay[c])`, which all pairs share,
+and one matrix product with the table `term_k(x) exp(-j 2 pi f delay[c])`, which all pairs share,
 gives the channel. That table at `-f` is its conjugate at `f`, so the product is real and halved.
 """
 
 import math
 
 import numpy as np
-from scipy import special
 
 from . import backend, chebyshev
 from .arithmetic import REAL_OF, parts_of_product, turn
@@ -33,10 +32,10 @@ class ClusterSum:
         self._fft_size, self._lead, self._cdtype = fft_size, lead, cdtype
         upper_half = (np.arange(fft_size // 2, fft_size) - (fft_size - 1) / 2) * spacing
         phases = 2 * math.pi * lead * upper_half
-        self.num_terms = chebyshev.node_count(abs(phases[-1]), cdtype, MAX_TERMS + 1)
-        order = np.arange(self.num_terms if self.num_terms <= MAX_TERMS else 0)[:, None]
-        terms = 1j**order * np.where(order, 2, 1) * special.jv(order, phases)
-        self._terms = backend.constant(terms, cdtype, device)
+        self._series = chebyshev.BentSeries.shortest(abs(phases[-1]), cdtype, MAX_TERMS + 1)
+        self.num_terms = self._series.count
+        needed = phases if self.num_terms <= MAX_TERMS else phases[:0]
+        self._terms = backend.constant(self._series.terms(needed), cdtype, device)
         self._upper_half = backend.constant(upper_half, "float64", device)
 
     def __call__(self, gains: Tensor, advance: Tensor, delays: Tensor) -> Tensor:
@@ -49,14 +48,14 @@ class ClusterSum:
             delays: [links, num_clusters], in seconds.
         """
         _, _, num_clusters, num_parts, num_pairs = gains.shape
-        term, moments = gains, [backend.sum(gains, 1)]
+        moments = [backend.sum(gains, 1)]
         if self.num_terms > 1:
             u = backend.convert(advance / self._lead, REAL_OF[self._cdtype])[:, :, :, None]
-            before, term, twice = term, term * u, 2 * u
-            moments.append(backend.sum(term, 1))
-            for _ in range(2, self.num_terms):
-                before, term = term, twice * term - before
-                moments.append(backend.sum(term, 1))
+            v = self._series.bent(u)
+            before, polynomial, twice = v, 1.0, 2 * v  # T_-1 is T_1.
+            for _ in range(1, self.num_terms):
+                before, polynomial = polynomial, twice * polynomial - before
+                moments.append(backend.sum_of_products(gains, polynomial, 1))
         size, num_times = self.num_terms * num_clusters, num_parts // 2
         left = backend.reshape(backend.stack(moments, 1), [-1, size, 2, num_times, num_pairs])
         left = backend.transpose(left, (0, 2, 4, 3, 1))

@@ -7,6 +7,7 @@ import sionna_squint as sq
 from sionna_squint.tensors import backend, kernel, normalizing
 from sionna_squint.tensors.arithmetic import power
 from sionna_squint.tensors.clock import Clock
+from sionna_squint.tensors.cluster_kernel import ClusterSum
 from sionna_squint.tensors.frequency_domain import Subcarriers
 from sionna_squint.tensors.ray_batch import Antennas, RayBatch
 from sionna_squint.tensors.sionna_layer import DTYPES
@@ -52,6 +53,30 @@ def test_uneven_chunks_keep_values_and_gradients(mode, monkeypatch):
     step = np.array([1e-7, 0, 0])
     above, below = (np.abs(plain_sum(gain, slope + s, 20)) ** 2 for s in (step, -step))
     assert relative_error(slope_gradient[:, 0], (above - below).sum((1, 2)) / 2e-7) < 1e-6
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_clusters_keep_values_and_gradients(mode):
+    rng, lead, frequencies = np.random.default_rng(2), 1e-10, (np.arange(9) - 4) * 1e8
+    gains, delays = random_complex(2, 3, 2, 1, 4), rng.uniform(0, 1e-8, (2, 2))
+    advance = rng.uniform(-lead, lead, (2, 3, 2, 4))
+    sum_clusters = ClusterSum(1e8, 9, lead, "complex128", None)
+
+    def plain(advance):
+        turns = np.exp(2j * np.pi * (advance - delays[:, None, :, None])[..., None] * frequencies)
+        return np.einsum("lrctp,lrcpf->lptf", gains, turns)
+
+    def with_gradient(parts, advance, delays):
+        energy = gradient(lambda x: power(sum_clusters(parts, x, delays)), advance)
+        return sum_clusters(parts, advance, delays), energy
+
+    parts = np.concatenate([gains.real, gains.imag], 3)
+    h, slope = run(mode, with_gradient, parts, advance, delays)
+    assert relative_error(h, plain(advance)) < 1e-12
+    step = np.zeros_like(advance)
+    step[:, 1, 0] = 1e-14
+    above, below = (np.abs(plain(advance + s)) ** 2 for s in (step, -step))
+    assert relative_error(slope[:, 1, 0], (above - below).sum((2, 3)) / 2e-14) < 1e-6
 
 
 def test_long_delays_keep_their_phase_in_single_precision():
