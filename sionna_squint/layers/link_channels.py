@@ -164,7 +164,7 @@ class Multipath:
         if h.shape[5] in (1, clock.count) or self._beams.codebook.num_beams <= _LEADERS:
             return self._beams.select_beams(h if h.shape[5] == 1 else clock.spread(h), no)
         # The far end's antennas add their powers, and so do the terms.
-        parts = _terms_as_antennas(h, 4 if self._receives else 2)
+        parts = _terms_as_antennas(h[..., : clock.num_strong, :], 4 if self._receives else 2)
         bounds = self._beams.beam_scores(parts, no * h.shape[5])[:, 0, 0]
         beams = arange(bounds.shape[1], bounds, "int64")
         best, best_se = 0 * backend.argmax(bounds, 1), 0 * bounds[:, 0] - 1

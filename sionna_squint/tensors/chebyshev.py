@@ -14,15 +14,16 @@ _TOLERANCE = {"complex64": 1e-6, "complex128": 1e-14}
 _BEST_BEND = 0.45
 
 
-def node_count(max_phase: float, cdtype: str, most: int) -> int:
+def node_count(max_phase: float, cdtype: str, most: int, exponent: int = 1) -> int:
     """Return how many nodes reach the precision of `cdtype`, or `most` if that is fewer.
 
     The `k`th Chebyshev coefficient has size `2 J_k(a)`, which falls quickly once `k` passes `a`.
+    With `exponent=2` the precision is that of a sum of the terms' powers.
     """
     if not max_phase < most:
         return most
     count = math.floor(max_phase) + 1
-    while count < most and 2 * special.jv(count, max_phase) > _TOLERANCE[cdtype]:
+    while count < most and (2 * special.jv(count, max_phase)) ** exponent > _TOLERANCE[cdtype]:
         count += 1
     return count
 

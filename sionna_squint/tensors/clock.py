@@ -16,7 +16,7 @@ class Clock:
     Doppler is slow against a slot. So a channel is computed at a few nodes in time, and a
     polynomial through them gives all steps to the precision of `cdtype`. It is kept as its
     `num_nodes` terms in polynomials that are orthogonal over the steps, whose mean power is then
-    that of all steps.
+    that of all steps. Their degrees rise, and the first `num_strong` hold it but for rounding.
     """
 
     def __init__(
@@ -29,8 +29,12 @@ class Clock:
         times, self._matrix, self._root = np.arange(count) * step, None, None
         if self.num_nodes < count:
             times = half * (1 + chebyshev.nodes(self.num_nodes))
+        self.num_strong = self.num_nodes
         if 1 < self.num_nodes < count:
-            basis, root = np.linalg.qr(chebyshev.matrix(self.num_nodes, np.linspace(-1, 1, count)))
+            self.num_strong = chebyshev.node_count(phase, cdtype, self.num_nodes, exponent=2)
+            steps = np.linspace(-1, 1, count)
+            basis, _ = np.linalg.qr(np.polynomial.chebyshev.chebvander(steps, self.num_nodes - 1))
+            root = basis.T @ chebyshev.matrix(self.num_nodes, steps)
             size = math.sqrt(count / self.num_nodes)
             self._matrix = backend.constant(basis * size, REAL_OF[cdtype], device)
             self._root = backend.constant(root / size, REAL_OF[cdtype], device)

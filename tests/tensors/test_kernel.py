@@ -151,6 +151,20 @@ def test_both_kernels_equal_the_plain_sum_at_any_squint_and_speed(
     assert relative_error(clock.normalizing_factor(h), 1 / rms) < 1e-5
 
 
+@given(st.integers(2, 60), st.floats(-6, 1.5), st.sampled_from(["complex64", "complex128"]))
+def test_a_clocks_strong_terms_hold_the_power_of_all_steps(count, log_phase, cdtype):
+    top_doppler = 10**log_phase / (np.pi * (count - 1))
+    clock = Clock(count, 1.0, top_doppler, cdtype, None)
+    terms = numpy(clock.phasors(tensor(np.linspace(-1, 1, 21) * top_doppler)))
+    held = np.sum(np.abs(terms[: clock.num_strong]) ** 2, 0) / clock.num_nodes
+    assert np.abs(held - 1).max() < {"complex64": 3e-6, "complex128": 1e-13}[cdtype]
+
+
+def test_a_slow_user_has_fewer_strong_terms_than_nodes():
+    clock = Clock(14, 4e-7, 1e3, "complex64", None)
+    assert (clock.num_strong, clock.num_nodes) == (2, 3)
+
+
 def test_products_keep_single_precision_where_a_gpu_would_round_them(monkeypatch):
     def as_tf32(x):
         x = numpy(x)
