@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from . import design, files, simulate, sweep
+from . import convert, design, files, simulate, sweep
 from .checks import checked
 from .messages import with_decimal_hint, with_flags, without_options
 from .quantities import join_units
@@ -27,7 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate.simulate,
     "design": design.design,
     "list": files.list_shipped,
-    "convert": files.convert,
+    "convert": convert.convert,
     "evaluate": files.evaluate,
     "sweep": sweep.sweep,
     "plot": sweep.plot,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sionna_squint as sq
-from sionna_squint.cli import files
+from sionna_squint.cli import convert, files
 from sionna_squint.formats import save_codebook
 
 
@@ -17,7 +17,7 @@ def test_the_commands_take_every_option_of_the_library():
     writing = set(inspect.signature(save_codebook).parameters) - {"codebook", "path"}
     assert reading <= set(inspect.signature(files.evaluate).parameters)
     writing = {f"out_{name}" for name in writing - {"carrier_frequency"}}
-    assert reading | writing <= set(inspect.signature(files.convert).parameters)
+    assert reading | writing <= set(inspect.signature(convert.convert).parameters)
 
 
 @pytest.mark.parametrize(
