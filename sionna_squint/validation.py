@@ -76,10 +76,10 @@ def check_reals(
 
 
 def check_scalar(name: str, value: FloatArray) -> float:
-    """Return a checked array as one float."""
-    if value.ndim:
+    """Return a checked array as one float. Sionna RT's numbers are arrays of one element."""
+    if value.size != 1:
         raise refusal(name, value.tolist(), "a single number")
-    return float(value)
+    return float(value.item())
 
 
 def check_positive(name: str, value: ArrayLike) -> float:

@@ -87,6 +87,21 @@ def test_keywords_and_shapes_are_those_of_paths_cfr(scene, paths):
     assert relative_error(h, forward[..., uneven]) < 1e-5
 
 
+def test_sionna_rts_own_numbers_are_taken(scene, paths):
+    timing = {"sampling_frequency": mitsuba.Float(1e4), "num_time_steps": 3, "out_type": "numpy"}
+    h = sq.squinted_cfr(paths, scene, mitsuba.Float(0), **timing)
+    assert relative_error(h, paths.cfr(mitsuba.Float(0), **timing)) < 1e-4
+    codebook = sq.dft_codebook(4, 4)
+    ours, plain = (
+        sq.BeamformedChannel(grid(), codebook, carrier)([0.7])
+        for carrier in (scene.frequency, CARRIER)
+    )
+    assert relative_error(ours, plain) < 1e-5
+    assert sq.cyclic_prefix_length(codebook, scene.bandwidth, scene.frequency) == 12
+    with pytest.raises(ValueError, match="sampling_frequency must be a single number"):
+        sq.squinted_cfr(paths, scene, [0.0], mitsuba.Float(1, 2), 3)
+
+
 def test_no_paths_give_a_zero_channel(scene):
     h = sq.squinted_cfr(trace(scene, los=False, max_depth=0), scene, FREQUENCIES, out_type="numpy")
     assert h.shape == (1, 6, 1, 64, 1, 16)
