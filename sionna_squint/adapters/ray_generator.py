@@ -26,6 +26,8 @@ STEPS = (
 )
 # In seconds. So soon after 0, the sine of a ray's Doppler phase is that phase.
 _INSTANT = 1e-18
+# The two strongest clusters become three paths each.
+_SPLIT_PATHS = 4
 
 
 class _Elements:
@@ -120,12 +122,15 @@ class RayGenerator(ChannelCoefficientsGenerator):
         labels = numbers[..., None] * like(places[:, None] == places, numbers)
         labels = backend.broadcast_to(labels[..., None, None], [*link, *labels.shape, 1, 1])
         members, path_delays = super()._step_11_reduce_nlos(labels, rays, cluster_spread)
-        members = members[..., 0, 0]
+        # Sionna 1 loses the number of paths in a graph whose batch size is open.
+        num_paths = members.shape[3] or num_clusters + _SPLIT_PATHS
+        members = backend.reshape(members, [*link, num_paths, num_rays])
+        path_delays = backend.reshape(path_delays, [*link, num_paths])
         is_member = like(members[:, :, :, :, None] == numbers, path_delays)
         delays = backend.sum(is_member * path_delays[..., None, None], 3)
         delays = backend.reshape(delays, [*link, num_clusters * num_rays])
         # The line of sight, ray 0, has the first path's delay.
-        first = 0 * members[..., :1] - like(arange(members.shape[3], members)[:, None] > 0, members)
+        first = 0 * members[..., :1] - like(arange(num_paths, members)[:, None] > 0, members)
         members = backend.concat([first, members - like(members == 0, members)], 4)
         return backend.concat([path_delays[..., :1], delays], 3), like(members, members, "int64")
 

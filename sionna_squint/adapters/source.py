@@ -10,6 +10,7 @@ from ..layout import ArrayLayout
 from ..tensors import backend
 from ..tensors.arithmetic import arange, like, turn
 from ..tensors.backend import Tensor
+from ..tensors.module_habits import BuiltUntraced
 from ..tensors.ray_batch import Antennas, RayBatch
 from ..theory.prefix import PULSE_TAIL, time_lags
 from ..validation import check_positive
@@ -51,7 +52,7 @@ class RaySource:
         return (self.rx.reach + self.tx.reach) / SPEED_OF_LIGHT
 
 
-class RayModel(ChannelModel):
+class RayModel(BuiltUntraced, ChannelModel):
     """A Sionna `ChannelModel` with one path a ray, and a delay for each antenna pair."""
 
     def __init__(self, source: RaySource, **placement: Any) -> None:

@@ -52,8 +52,7 @@ class ModelSource(RaySource):
         self._is_cdl = isinstance(model, CDL)
         if self._is_cdl:
             self.max_doppler = _top_speed(model) / self._wavelength
-            # Sionna 2 keeps its delays in seconds, and Sionna 1 scales them in a property.
-            self.max_delay = float(np.ptp(backend.to_numpy(private(model, "delays", "_delays"))))
+            self.max_delay = _cdl_span(model)
         # What a subclass does to Sionna's paths shows only by running it on them.
         steps = (getattr(type(model), name, None) for name in ("__call__", "_step_12"))
         self._is_stock = all(s is None or s.__module__.startswith("sionna.") for s in steps)
@@ -163,6 +162,14 @@ def _with_attribute(model: Any, name: str, value: Any, is_stock: bool) -> Any:
     twin = copy.copy(model)
     vars(twin)[name] = value
     return twin
+
+
+def _cdl_span(cdl: Any) -> float:
+    """Return the seconds from the first cluster to the last."""
+    delays = backend.to_numpy(private(cdl, "_delays"))
+    if backend.IS_TENSORFLOW:  # Sionna 1 keeps them in units of the delay spread.
+        delays = delays * np.asarray(backend.to_numpy(cdl.delay_spread), delays.dtype)
+    return float(np.ptp(delays))
 
 
 def _top_speed(cdl: Any) -> float:

@@ -81,6 +81,7 @@ class BeamTraining(SquintLayer):
             codebook,
             carrier_frequency,
             stream_management=stream_management,
+            name="sounding",
             **self._placement,
         )
 

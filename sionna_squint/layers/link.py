@@ -168,10 +168,8 @@ class SquintLink(SquintLayer):
         # `ebnodb2no` takes the streams to share unit power, where each of these has it.
         self._noise_at_0_db = self._constant(
             num_streams
-            * backend.outside_graphs(
-                lambda: backend.to_numpy(
-                    ebnodb2no(0.0, bits, self.coderate, resource_grid, precision="double")
-                )
+            * backend.to_numpy(
+                ebnodb2no(0.0, bits, self.coderate, resource_grid, precision="double")
             ),
             self.rdtype,
         )

@@ -5,6 +5,7 @@ drops double precision and ignores Sionna's device.
 """
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +24,11 @@ _FUSED_TERMS, _FUSED_SLICES = 8, 32
 
 def _call(function: Callable[..., Any], *args: Any) -> Any:
     return function(*args)
+
+
+def _with_signature(wrapper: Any, function: Callable[..., Any]) -> Callable[..., Any]:
+    wrapper.__signature__ = inspect.signature(function)  # Keras reads a constructor's.
+    return wrapper
 
 
 if IS_TENSORFLOW:
@@ -67,10 +73,15 @@ if IS_TENSORFLOW:
         with tf.init_scope():
             return tf.constant(np.asarray(value, dtype))
 
-    def outside_graphs(function: Callable[[], Any]) -> Any:
-        """Run `function` eagerly, even while a layer is being made inside a graph."""
-        with tf.init_scope():
-            return function()
+    def untraced(function: Callable[..., Any]) -> Callable[..., Any]:
+        """Return a function that runs eagerly, even while a graph is being traced around it."""
+
+        @functools.wraps(function)
+        def eagerly(*args: Any, **kwargs: Any) -> Any:
+            with tf.init_scope():
+                return function(*args, **kwargs)
+
+        return _with_signature(tf.autograph.experimental.do_not_convert(eagerly), function)
 
     def is_compiling() -> bool:
         """Return whether Python itself is being traced, which only PyTorch's compiler does."""
@@ -240,8 +251,10 @@ else:
         return bool(tensor.is_complex())
 
     def take(tensor: Tensor, indices: Any, axis: int = 0) -> Tensor:
-        index = convert(indices, "int64", device_of(tensor))
-        return tensor[(slice(None),) * (axis % tensor.ndim) + (index,)]
+        # Plain indexing would follow the indices' strides, which the compiler does not foresee.
+        index, axis = convert(indices, "int64", device_of(tensor)), axis % tensor.ndim
+        rows = torch.index_select(tensor, axis, index.reshape(-1))
+        return rows.reshape(*tensor.shape[:axis], *index.shape, *tensor.shape[axis + 1 :])
 
     def count_not_above(rising: Tensor, values: Tensor) -> Tensor:
         return torch.bucketize(values.contiguous(), rising, right=True)
@@ -307,7 +320,10 @@ else:
     def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return torch.no_grad()(function)
 
-    call_sionna = outside_graphs = _call
+    def untraced(function: Callable[..., Any]) -> Callable[..., Any]:
+        return _with_signature(torch.compiler.disable(function), function)
+
+    call_sionna = _call
 
 
 def matmul(a: Tensor, b: Tensor) -> Tensor:

@@ -9,7 +9,23 @@ from .backend import Tensor
 _PARAMETERS = "_torch_params"
 
 
-class ModuleHabits(Any if TYPE_CHECKING else object):  # type: ignore[misc]
+class BuiltUntraced(Any if TYPE_CHECKING else object):  # type: ignore[misc]
+    """Lets a block be made inside compiled code, whose tracer cannot follow a constructor."""
+
+    @backend.untraced
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        create: Any = super().__new__
+        return create(cls) if create is object.__new__ else create(cls, *args, **kwargs)
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # In a TensorFlow graph, a user's subclass may compute with that graph's tensors.
+        is_ours = cls.__module__.startswith("sionna_squint")
+        if "__init__" in vars(cls) and (is_ours or not backend.IS_TENSORFLOW):
+            cls.__init__ = backend.untraced(cls.__init__)  # type: ignore[method-assign]
+
+
+class ModuleHabits(BuiltUntraced):
     """Goes before `keras.layers.Layer`. On TensorFlow nothing calls these methods."""
 
     # A new module's `training` is True, but a layer uses its phase grid until it is told to train.
