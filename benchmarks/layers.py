@@ -22,7 +22,7 @@ from sionna.phy.ofdm import ResourceGrid
 from timing import median_times
 
 import sionna_squint as sq
-from sionna_squint.layers.transceiver import Transceiver
+from sionna_squint.layers.link.transceiver import Transceiver
 from sionna_squint.tensors import backend
 from sionna_squint.tensors.arithmetic import power
 from sionna_squint.tensors.backend import Tensor, convert, to_numpy

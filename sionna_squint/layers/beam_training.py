@@ -13,8 +13,8 @@ from ..tensors.band import Band
 from ..tensors.sionna_layer import SquintLayer, register
 from ..training.trainer import Trainer
 from ..validation import refusal
-from .codebook_layer import CodebookSource
-from .transmit_end import TransmitEnd
+from .bases.codebook_layer import CodebookSource
+from .bases.transmit_selector import TransmitSelector
 
 
 @register
@@ -104,7 +104,7 @@ class BeamTraining(SquintLayer):
         return self._end.select_beams(h, no)
 
 
-class _SoundingEnd(TransmitEnd):
+class _SoundingEnd(TransmitSelector):
     """A transmitter that shares out its beams by a trainer's scores, in place of the true ones."""
 
     def __init__(self, trainer: Trainer, *arguments: Any, **kwargs: Any) -> None:

@@ -11,8 +11,8 @@ from ..tensors.backend import Tensor
 from ..tensors.interpolation import SmoothRaySum
 from ..tensors.sionna_layer import register
 from ..validation import check_flag
+from .bases.codebook_layer import CodebookLayer, CodebookSource
 from .channel import batch_values, over_the_grid
-from .codebook_layer import CodebookLayer, CodebookSource
 
 
 @register

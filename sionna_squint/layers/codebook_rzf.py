@@ -15,13 +15,13 @@ from ..tensors.arithmetic import like
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
 from ..validation import refusal
-from .codebook_layer import CodebookSource
+from .bases.codebook_layer import CodebookSource
+from .bases.two_stage_layer import TwoStageLayer
 from .precoder import CodebookPrecoder
-from .weighted_end import WeightedEnd
 
 
 @register
-class CodebookRZFPrecoder(WeightedEnd):
+class CodebookRZFPrecoder(TwoStageLayer):
     r"""Give each stream a codebook beam, and mix them by regularised zero-forcing.
 
     The beams are those that `CodebookPrecoder` picks by SE, and the digital stage is that of

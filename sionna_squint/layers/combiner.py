@@ -8,14 +8,14 @@ from ..tensors import backend, guards
 from ..tensors.arithmetic import like, power, reciprocal_or_one, scale
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
-from .link_end import LinkEnd
+from .bases.beam_selector import BeamSelector
 
 # A beam with less than this share of its power outside the earlier beams adds only rounding.
 _NEW_POWER_FLOOR = 1e-8
 
 
 @register
-class CodebookCombiner(LinkEnd):
+class CodebookCombiner(BeamSelector):
     r"""Receive each stream on its own codebook beam.
 
     .. math::

@@ -4,11 +4,11 @@ from typing import Any
 
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
-from .hybrid_end import HybridEnd
+from .bases.hybrid_designer import HybridDesigner
 
 
 @register
-class HybridCombiner(HybridEnd):
+class HybridCombiner(HybridDesigner):
     r"""Combine through phase shifters, delay lines and RF chains, into one output for each stream.
 
     .. math::

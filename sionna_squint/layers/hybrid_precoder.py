@@ -4,11 +4,11 @@ from typing import Any
 
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
-from .hybrid_end import HybridEnd
+from .bases.hybrid_designer import HybridDesigner
 
 
 @register
-class HybridPrecoder(HybridEnd):
+class HybridPrecoder(HybridDesigner):
     r"""Precode through RF chains, phase shifters and delay lines, with `RZFPrecoder`'s shapes.
 
     .. math::

@@ -11,15 +11,15 @@ from ..tensors.backend import Tensor
 from ..tensors.normalizing import normalizing_factor
 from ..tensors.sionna_layer import register
 from ..validation import check_flag, refusal
-from .codebook_layer import CodebookSource
-from .transmit_end import TransmitEnd
+from .bases.codebook_layer import CodebookSource
+from .bases.transmit_selector import TransmitSelector
 
 # Beside a channel of unit power. It keeps two users on one beam from a singular matrix.
 _LEAST_ALPHA = 1e-10
 
 
 @register
-class CodebookPrecodedChannel(TransmitEnd):
+class CodebookPrecodedChannel(TransmitSelector):
     r"""`RZFPrecodedChannel` for a transmitter with a codebook beam for each stream.
 
     On each resource element, regularised zero-forcing mixes the beams of the streams that are

@@ -5,11 +5,11 @@ from typing import Any
 from ..tensors import guards
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
-from .transmit_end import TransmitEnd
+from .bases.transmit_selector import TransmitSelector
 
 
 @register
-class CodebookPrecoder(TransmitEnd):
+class CodebookPrecoder(TransmitSelector):
     r"""Send each stream on its own codebook beam, with the shapes of Sionna's `RZFPrecoder`.
 
     .. math::

@@ -66,11 +66,11 @@ def rounds_to(stored: Codebook, fresh: Codebook) -> bool:
     )
 
 
-def same_search(stored: Codebook, fresh: Codebook, *, may_improve: bool) -> bool:
+def same_search(stored: Codebook, fresh: Codebook, *, from_later_release: bool) -> bool:
     """Return whether two codebooks are equally good ends of a search with the same arguments.
 
-    Another processor's rounding can lead a search to other weights altogether. With `may_improve`
-    the fresh one is a later release's, whose search may be better, or trade a little elsewhere.
+    Another processor's rounding can lead a search to other weights altogether. The search of a
+    later release may be better, or trade a little elsewhere.
     """
     arguments = (stored.design.keys() & fresh.design.keys()) - {"certified"}
     if "squint_factor" not in arguments or not _same_array(stored, fresh):
@@ -78,11 +78,11 @@ def same_search(stored: Codebook, fresh: Codebook, *, may_improve: bool) -> bool
     if any(stored.design[name] != fresh.design[name] for name in arguments):
         return False
     # The same weights with other delays are the user's change, unless the search has changed.
-    has_new_delays = may_improve and stored.delays is not None and fresh.delays is not None
+    has_new_delays = from_later_release and stored.delays is not None and fresh.delays is not None
     if _same_weights(stored, fresh) and not has_new_delays:
         return False
     before, now = (float(average_se(cb, cb.design["squint_factor"])) for cb in (stored, fresh))
-    if may_improve:
+    if from_later_release:
         return now >= before * (1 - _ANOTHER_SEARCH)
     return math.isclose(before, now, rel_tol=_EQUALLY_GOOD)
 

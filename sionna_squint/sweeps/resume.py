@@ -37,7 +37,7 @@ def settle_case(
         if rounds_to(kept, case):
             return known, kept
         is_older = stored.history.first_is_version_1 or stored.versions != installed_versions()
-        if same_search(kept, case, may_improve=is_older):
+        if same_search(kept, case, from_later_release=is_older):
             message = f"the design of {place} ended at other weights: the stored ones are used"
             warnings.warn(message, stacklevel=4)
             return known, kept

@@ -7,7 +7,7 @@ from sionna.phy.fec.ldpc import LDPC5GEncoder
 from sionna.phy.utils import PlotBER, sim_ber
 
 import sionna_squint as sq
-from sionna_squint.layers.transceiver import codeword_sizes
+from sionna_squint.layers.link.transceiver import codeword_sizes
 from sionna_squint.tensors import backend
 from tests.frameworks import CARRIER, grid, numpy, seed, tensor, tensorflow_only
 

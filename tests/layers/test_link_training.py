@@ -4,7 +4,7 @@ from sionna.phy.channel.tr38901 import CDL, Antenna, AntennaArray
 from sionna.phy.mimo import StreamManagement
 
 import sionna_squint as sq
-from sionna_squint.layers.air import InSamples, pilot_response, pilot_symbol
+from sionna_squint.layers.link.air import InSamples, pilot_response, pilot_symbol
 from tests.frameworks import CARRIER, grid, numpy, random_complex, ratios, seed, tensor, ula
 from tests.training.test_training_methods import METHODS, line_of_sight
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from ..tensors import backend
-from ..tensors.arithmetic import (
+from ...tensors import backend
+from ...tensors.arithmetic import (
     arange,
     like,
     map_chunks,
@@ -14,8 +14,8 @@ from ..tensors.arithmetic import (
     scale,
     turn,
 )
-from ..tensors.backend import Tensor
-from ..tensors.normalizing import peak
+from ...tensors.backend import Tensor
+from ...tensors.normalizing import peak
 
 # Complex numbers in one chunk of work.
 _CHUNK_SIZE = 2**19

@@ -10,11 +10,11 @@ from sionna.phy.mapping import BinarySource, Demapper, Mapper
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGrid, ResourceGridMapper
 
-from ..tensors import backend
-from ..tensors.arithmetic import like
-from ..tensors.backend import Tensor
-from ..tensors.band import UsedSubcarriers
-from ..validation import CODERATES, refusal
+from ...tensors import backend
+from ...tensors.arithmetic import like
+from ...tensors.backend import Tensor
+from ...tensors.band import UsedSubcarriers
+from ...validation import CODERATES, refusal
 from .air import InSamples, OnSubcarriers
 
 _MIN_RATE, _MAX_RATE = CODERATES

@@ -1,19 +1,19 @@
-"""The transmitter's side of `LinkEnd`: its links, its streams' powers, and pairs of beams."""
+"""The transmitter's side of `BeamSelector`: its links, its streams' powers, and pairs of beams."""
 
 from typing import Any
 
 import numpy as np
 
-from ..tensors import backend, guards
-from ..tensors.arithmetic import arange, like, pad_rank, reciprocal_or_one, scale
-from ..tensors.backend import Tensor
-from ..validation import refusal
-from .combiner import CodebookCombiner
-from .link_end import LinkEnd
+from ...tensors import backend, guards
+from ...tensors.arithmetic import arange, like, pad_rank, reciprocal_or_one, scale
+from ...tensors.backend import Tensor
+from ...validation import refusal
+from ..combiner import CodebookCombiner
+from .beam_selector import BeamSelector
 from .scores import best_pairs
 
 
-class TransmitEnd(LinkEnd):
+class TransmitSelector(BeamSelector):
     """Gives each stream a transmit beam, judged on the channel to the stream's own receiver."""
 
     def select_beams(

@@ -4,15 +4,15 @@ from typing import Any
 
 from sionna.phy.ofdm import ResourceGrid
 
-from ..adapters.arrays import check_fit
-from ..codebook import Codebook
-from ..tensors.backend import Tensor
-from ..training.trainer import Trainer
-from ..validation import refusal
-from .link_draws import Draws
-from .link_training import DrawTraining, LinkTraining
-from .precoder import CodebookPrecoder
-from .weighted_end import WeightedEnd
+from ...adapters.arrays import check_fit
+from ...codebook import Codebook
+from ...tensors.backend import Tensor
+from ...training.trainer import Trainer
+from ...validation import refusal
+from ..bases.two_stage_layer import TwoStageLayer
+from ..precoder import CodebookPrecoder
+from .draws import Draws
+from .training import DrawTraining, LinkTraining
 
 
 class Precoded:
@@ -23,7 +23,7 @@ class Precoded:
     def __init__(
         self,
         grid: ResourceGrid,
-        beams: Codebook | WeightedEnd,
+        beams: Codebook | TwoStageLayer,
         carrier: float,
         model: Any,
         *,
@@ -38,9 +38,9 @@ class Precoded:
         if grid.num_streams_per_tx > (most := min(source.rx.num_ant, source.tx.num_ant)):
             allowed = f"at most {most}, the antennas of channel_model's smaller array"
             raise refusal("num_streams_per_tx of resource_grid", grid.num_streams_per_tx, allowed)
-        self._designs = isinstance(beams, WeightedEnd)
+        self._designs = isinstance(beams, TwoStageLayer)
         self._precoder: Any
-        if isinstance(beams, WeightedEnd):
+        if isinstance(beams, TwoStageLayer):
             # Its digital stage keeps each stream in phase over the band, which undoes any delay.
             self._precoder = beams.copy_for_link(grid, carrier, source, **placement)
         else:

@@ -7,20 +7,20 @@ from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 from sionna.phy.utils import ebnodb2no
 
-from .. import limits
-from ..codebook import Codebook
-from ..formats import as_codebook
-from ..geometry import SPEED_OF_LIGHT
-from ..rings import check_distances
-from ..tensors import backend, guards
-from ..tensors.arithmetic import like
-from ..tensors.backend import Tensor
-from ..tensors.band import Band
-from ..tensors.saving import grid_for
-from ..tensors.sionna_layer import SquintLayer, register
-from ..theory.overhead import data_share
-from ..training.methods import METHODS
-from ..validation import (
+from ... import limits
+from ...codebook import Codebook
+from ...formats import as_codebook
+from ...geometry import SPEED_OF_LIGHT
+from ...rings import check_distances
+from ...tensors import backend, guards
+from ...tensors.arithmetic import like
+from ...tensors.backend import Tensor
+from ...tensors.band import Band
+from ...tensors.saving import grid_for
+from ...tensors.sionna_layer import SquintLayer, register
+from ...theory.overhead import data_share
+from ...training.methods import METHODS
+from ...validation import (
     BITS_PER_SYMBOL,
     check_angles,
     check_choice,
@@ -31,14 +31,14 @@ from ..validation import (
     check_scalar,
     refusal,
 )
-from .channel import batch_values
-from .codebook_layer import CodebookSource
-from .codebook_rzf import CodebookRZFPrecoder
-from .hybrid_precoder import HybridPrecoder
-from .link_channels import LineOfSight, Multipath, Setup
-from .link_precoded import Precoded
-from .link_training import trainer_for
-from .metrics import SpectralEfficiency
+from ..bases.codebook_layer import CodebookSource
+from ..channel import batch_values
+from ..codebook_rzf import CodebookRZFPrecoder
+from ..hybrid_precoder import HybridPrecoder
+from ..metrics import SpectralEfficiency
+from .channels import LineOfSight, Multipath, Setup
+from .precoded import Precoded
+from .training import trainer_for
 from .transceiver import Transceiver
 
 _INTERPOLATIONS = ("nn", "lin", "lin_time_avg")

@@ -6,19 +6,19 @@ import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
-from ..adapters.source import RaySource
-from ..precoding.setting import Setting
-from ..precoding.solve import HybridWeights, digital_stage
-from ..tensors import backend, guards
-from ..tensors.arithmetic import like, pad_rank, scale, turn
-from ..tensors.backend import Tensor
-from ..tensors.band import Band, UsedSubcarriers
-from ..tensors.sionna_layer import SquintLayer
-from ..tensors.streams import stream_association
-from ..validation import check_flag, refusal
+from ...adapters.source import RaySource
+from ...precoding.setting import Setting
+from ...precoding.solve import HybridWeights, digital_stage
+from ...tensors import backend, guards
+from ...tensors.arithmetic import like, pad_rank, scale, turn
+from ...tensors.backend import Tensor
+from ...tensors.band import Band, UsedSubcarriers
+from ...tensors.sionna_layer import SquintLayer
+from ...tensors.streams import stream_association
+from ...validation import check_flag, refusal
 
 
-class WeightedEnd(SquintLayer):
+class TwoStageLayer(SquintLayer):
     """One end of a link, whose arrays each have a `HybridWeights` for a slot.
 
     Args:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from sionna.phy.ofdm import ResourceGrid
 
-from ..codebook import Codebook
-from ..formats import as_codebook
-from ..geometry import SPEED_OF_LIGHT
-from ..tensors import backend, guards, wavefront
-from ..tensors.arithmetic import arange, like, power, scale, turn
-from ..tensors.backend import Tensor
-from ..tensors.band import Band
-from ..tensors.sionna_layer import SquintLayer
-from ..theory.prefix import centred_delays
-from ..validation import ARCHITECTURES, check_choice, check_flag, refusal
+from ...codebook import Codebook
+from ...formats import as_codebook
+from ...geometry import SPEED_OF_LIGHT
+from ...tensors import backend, guards, wavefront
+from ...tensors.arithmetic import arange, like, power, scale, turn
+from ...tensors.backend import Tensor
+from ...tensors.band import Band
+from ...tensors.sionna_layer import SquintLayer
+from ...theory.prefix import centred_delays
+from ...validation import ARCHITECTURES, check_choice, check_flag, refusal
 
 CodebookSource = Codebook | str | os.PathLike[str]
 

@@ -7,23 +7,23 @@ from typing import Any
 from sionna.phy import SPEED_OF_LIGHT
 from sionna.phy.ofdm import ResourceGrid
 
-from ..adapters.arrays import check_fit
-from ..codebook import Codebook
-from ..tensors import backend, guards
-from ..tensors.arithmetic import arange, like, pad_rank, power, reciprocal_or_one, scale, turn
-from ..tensors.backend import Tensor
-from ..tensors.band import UsedSubcarriers
-from ..tensors.clock import Clock
-from ..tensors.kernel import sum_rays
-from ..tensors.ray_batch import RayBatch
-from ..tensors.time_domain import sum_pulses, taps
-from ..theory.prefix import longest_lead, time_lags
-from ..training.trainer import Trainer
-from .beamformed import BeamformedChannel
-from .combiner import CodebookCombiner
-from .link_draws import Draws
-from .link_training import DrawTraining, LinkTraining
-from .precoder import CodebookPrecoder
+from ...adapters.arrays import check_fit
+from ...codebook import Codebook
+from ...tensors import backend, guards
+from ...tensors.arithmetic import arange, like, pad_rank, power, reciprocal_or_one, scale, turn
+from ...tensors.backend import Tensor
+from ...tensors.band import UsedSubcarriers
+from ...tensors.clock import Clock
+from ...tensors.kernel import sum_rays
+from ...tensors.ray_batch import RayBatch
+from ...tensors.time_domain import sum_pulses, taps
+from ...theory.prefix import longest_lead, time_lags
+from ...training.trainer import Trainer
+from ..beamformed import BeamformedChannel
+from ..combiner import CodebookCombiner
+from ..precoder import CodebookPrecoder
+from .draws import Draws
+from .training import DrawTraining, LinkTraining
 
 _MAX_LATE_POWER = 1e-4
 _LEADERS = 3

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from sionna.phy.ofdm import ResourceGrid
 
-from ..codebook import Codebook
-from ..geometry import subcarrier_indices
-from ..tensors import backend
-from ..tensors.arithmetic import like
-from ..tensors.backend import Tensor
-from ..tensors.band import Band, UsedSubcarriers
-from ..tensors.sionna_layer import DTYPES
-from ..theory.prefix import longest_lead, time_lags
-from ..training.trainer import Trainer
-from ..validation import refusal
+from ...codebook import Codebook
+from ...geometry import subcarrier_indices
+from ...tensors import backend
+from ...tensors.arithmetic import like
+from ...tensors.backend import Tensor
+from ...tensors.band import Band, UsedSubcarriers
+from ...tensors.sionna_layer import DTYPES
+from ...theory.prefix import longest_lead, time_lags
+from ...training.trainer import Trainer
+from ...validation import refusal
+from ..bases.scores import distinct_best
 from .air import pilot_response
-from .link_draws import Draw, Draws
-from .scores import distinct_best
+from .draws import Draw, Draws
 
 
 def trainer_for(link: SimpleNamespace, **placement: Any) -> Trainer | None:

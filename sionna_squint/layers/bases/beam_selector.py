@@ -7,17 +7,17 @@ import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
-from ..tensors import backend, guards
-from ..tensors.arithmetic import like, turn
-from ..tensors.backend import Tensor
-from ..tensors.band import UsedSubcarriers, check_grid
-from ..tensors.streams import stream_association
-from ..validation import check_choice, check_flag, refusal
+from ...tensors import backend, guards
+from ...tensors.arithmetic import like, turn
+from ...tensors.backend import Tensor
+from ...tensors.band import UsedSubcarriers, check_grid
+from ...tensors.streams import stream_association
+from ...validation import check_choice, check_flag, refusal
 from .codebook_layer import CodebookLayer, CodebookSource
 from .scores import beam_scores, distinct_best
 
 
-class LinkEnd(CodebookLayer):
+class BeamSelector(CodebookLayer):
     """One end of a link that gives each of its streams a beam from a codebook."""
 
     def __init__(

@@ -7,11 +7,11 @@ import numpy as np
 from sionna.phy.channel import ApplyOFDMChannel, ApplyTimeChannel
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
 
-from ..geometry import subcarrier_indices
-from ..tensors import backend
-from ..tensors.backend import Tensor
-from ..tensors.sionna_layer import DTYPES
-from ..validation import ComplexArray, IntArray
+from ...geometry import subcarrier_indices
+from ...tensors import backend
+from ...tensors.backend import Tensor
+from ...tensors.sionna_layer import DTYPES
+from ...validation import ComplexArray, IntArray
 
 _PILOT_SEED = 1
 

@@ -6,17 +6,17 @@ from typing import Any
 
 from sionna.phy.ofdm import ResourceGrid
 
-from ..adapters.squinted_model import ray_source
-from ..tensors import backend, guards
-from ..tensors.arithmetic import like, reciprocal_or_one, scale
-from ..tensors.backend import Tensor
-from ..tensors.band import Band
-from ..tensors.clock import Clock
-from ..tensors.frequency_domain import Subcarriers
-from ..tensors.normalizing import LINK_AXES, inverse_rms, peak
-from ..tensors.ray_batch import RayBatch
-from ..tensors.sionna_layer import DTYPES
-from ..validation import refusal
+from ...adapters.squinted_model import ray_source
+from ...tensors import backend, guards
+from ...tensors.arithmetic import like, reciprocal_or_one, scale
+from ...tensors.backend import Tensor
+from ...tensors.band import Band
+from ...tensors.clock import Clock
+from ...tensors.frequency_domain import Subcarriers
+from ...tensors.normalizing import LINK_AXES, inverse_rms, peak
+from ...tensors.ray_batch import RayBatch
+from ...tensors.sionna_layer import DTYPES
+from ...validation import refusal
 
 
 @dataclass(frozen=True)

@@ -5,22 +5,22 @@ from typing import Any, Self
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
-from .. import limits
-from ..adapters.arrays import check_fit
-from ..adapters.source import RaySource
-from ..design.delay_lines import DelayLines
-from ..design.phase_grid import check_phase_bits
-from ..layout import ArrayLayout
-from ..precoding.methods import METHODS
-from ..precoding.solve import HybridWeights, analog_stage, digital_stage
-from ..tensors import backend, guards, linalg
-from ..tensors.arithmetic import like
-from ..tensors.backend import Tensor
-from ..validation import ANGLE_RULE, check_choice, check_integer, refusal
-from .weighted_end import WeightedEnd
+from ... import limits
+from ...adapters.arrays import check_fit
+from ...adapters.source import RaySource
+from ...design.delay_lines import DelayLines
+from ...design.phase_grid import check_phase_bits
+from ...layout import ArrayLayout
+from ...precoding.methods import METHODS
+from ...precoding.solve import HybridWeights, analog_stage, digital_stage
+from ...tensors import backend, guards, linalg
+from ...tensors.arithmetic import like
+from ...tensors.backend import Tensor
+from ...validation import ANGLE_RULE, check_choice, check_integer, refusal
+from .two_stage_layer import TwoStageLayer
 
 
-class HybridEnd(WeightedEnd):
+class HybridDesigner(TwoStageLayer):
     """One end of a link that designs its analog and digital stages from the channel."""
 
     def __init__(
