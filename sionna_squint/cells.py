@@ -121,3 +121,9 @@ class Cells:
     def __repr__(self) -> str:
         sector = f"[{self.edges[0]:.4g}, {self.edges[-1]:.4g}]"
         return f"Cells({len(self.beams)} over {sector}, users={self.users!r})"
+
+
+def sector_deg(edges: ArrayLike) -> tuple[float, float]:
+    """Return the azimuths, in degrees, of the first and the last of some spatial angles."""
+    first, last = np.degrees(np.arcsin(np.asarray(edges)[[0, -1]])).tolist()
+    return first, last

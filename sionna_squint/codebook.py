@@ -24,7 +24,7 @@ from .geometry import (
 )
 from .layout import ArrayLayout
 from .patterns import cells_from_patterns
-from .rings import Rings, check_distances, check_outside
+from .rings import Rings, check_distances
 from .validation import (
     ComplexArray,
     FloatArray,
@@ -117,6 +117,11 @@ class Codebook:
     def spacing(self) -> float | None:
         """The spacing in carrier wavelengths; None unless the array is uniform and linear."""
         return self.layout.spacing
+
+    @property
+    def delays_or_zeros(self) -> FloatArray:
+        """`delays`, [num_beams, num_ant] in carrier periods, or zeros without delay lines."""
+        return np.broadcast_to(0.0, self.weights.shape) if self.delays is None else self.delays
 
     @property
     def is_linear(self) -> bool:
@@ -233,8 +238,8 @@ class Codebook:
         elif distance is None:
             raise refusal("distance", None, "given, in metres, for a near-field codebook")
         else:
-            spacing = self.angular_geometry("distance")[1]
-            metres = check_outside(distance, "distance", self.rings, self.num_ant, spacing)
+            reach = self.layout.reach * self.rings.wavelength
+            metres = check_distances(distance, "distance", reach)
         try:
             return np.broadcast_arrays(phi, metres)
         except ValueError:

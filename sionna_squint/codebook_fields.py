@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .cells import Cells
 from .geometry import HALF_WAVELENGTH, check_spacing
 from .layout import ArrayLayout
-from .rings import Rings, check_outside
+from .rings import Rings, check_distances
 from .validation import ComplexArray, FloatArray, check_reals, check_sizes, frozen, refusal
 
 
@@ -89,7 +89,7 @@ def check_rings(
         raise refusal("rings", rings, "left out unless the array is uniform and linear along +y")
     if cells is None:
         raise refusal("cells", None, "given with rings")
-    check_outside(rings.edges, "each edge of rings", rings, layout.num_ant, layout.spacing)
+    check_distances(rings.edges, "each edge of rings", layout.reach * rings.wavelength)
     least = (cells.beams.max() + 1) * rings.num_rings
     if num_beams % rings.num_rings or num_beams < least:
         allowed = f"a multiple of the {rings.num_rings} rings, and at least {least} for the cells"

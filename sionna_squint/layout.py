@@ -62,6 +62,11 @@ class ArrayLayout:
         """1 or 2."""
         return int(self.polarization.max()) + 1
 
+    @property
+    def reach(self) -> float:
+        """The farthest element's distance from the elements' centre, in carrier wavelengths."""
+        return float(np.linalg.norm(self.positions - self.positions.mean(axis=0), axis=1).max())
+
     @cached_property
     def spacing(self) -> float | None:
         """The spacing in wavelengths of a uniform linear array along +y; None for any other."""

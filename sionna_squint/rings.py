@@ -89,10 +89,3 @@ def check_distances(value: ArrayLike, name: str = "distance", reach: float = 0.0
     finite = np.where(is_far, reach + 1, value) if is_far.any() else value
     least = max(np.nextafter(reach, np.inf), 1e-300)
     return np.where(is_far, np.inf, check_reals(name, finite, least, allowed=allowed))
-
-
-def check_outside(
-    value: ArrayLike, name: str, rings: Rings, num_ant: int, spacing: float
-) -> FloatArray:
-    """Return distances in metres that lie beyond a linear array's ends, at the rings' carrier."""
-    return check_distances(value, name, (num_ant - 1) / 2 * spacing * rings.wavelength)

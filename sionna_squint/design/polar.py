@@ -5,7 +5,8 @@ import numpy as np
 from ..cells import HALF_PLANE, Cells
 from ..codebook import Codebook
 from ..geometry import HALF_WAVELENGTH, element_positions
-from ..rings import Rings, check_outside
+from ..layout import ArrayLayout
+from ..rings import Rings, check_distances
 from ..theory.near_field import cells_in_rings
 from ..validation import check_sizes
 from .delay_lines import DelayLines
@@ -47,7 +48,9 @@ def polar_codebook(
     num_ant, num_beams = check_sizes(num_ant, num_beams)
     positions = element_positions(num_ant, spacing)
     rings = Rings.equal(num_rings, distances, carrier_frequency)
-    check_outside(distances, "distances", rings, num_ant, spacing)
+    check_distances(
+        distances, "distances", ArrayLayout.linear(num_ant, spacing).reach * rings.wavelength
+    )
     check_sizes(num_ant, num_beams * rings.num_rings)
     lines = DelayLines.optional(num_ant, num_delays, max_delay, delay_step)
     cells = Cells.equal(num_beams, sector_deg, users)

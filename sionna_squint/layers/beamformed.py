@@ -12,7 +12,7 @@ from ..tensors.interpolation import SmoothRaySum
 from ..tensors.sionna_layer import register
 from ..validation import check_flag
 from .bases.codebook_layer import CodebookLayer, CodebookSource
-from .channel import batch_values, over_the_grid
+from .channel import over_the_grid
 
 
 @register
@@ -96,19 +96,11 @@ class BeamformedChannel(CodebookLayer):
         return guards.poison(advance, valid), guards.poison(amplitude, valid)
 
     def _users(self, phi: Any, distance: Any) -> tuple[Tensor, Tensor | None]:
-        phi = batch_values("phi", phi, self.device)
-        if distance is None:
-            return phi, None
-        return phi, backend.broadcast_to(
-            self._like_phi("distance", distance, phi), backend.shape(phi)
-        )
+        phi = guards.batch_values("phi", phi, self.device)
+        return phi, None if distance is None else self._for_each("distance", distance, phi)
 
-    def _like_phi(self, name: str, value: Any, phi: Tensor) -> Tensor:
-        """Return a value for each user, or one for all."""
-        values = batch_values(name, value, self.device)
-        if values.shape[0] != 1:
-            guards.check_shape(name, values, batch=phi.shape[0])
-        return values
+    def _for_each(self, name: str, value: Any, phi: Tensor) -> Tensor:
+        return guards.batch_values(name, value, self.device, backend.shape(phi)[0])
 
     def _wavefront(self, phi: Tensor, distance: Tensor | None) -> tuple[Tensor, Tensor]:
         advance = phi[:, None] * self._positions
@@ -129,7 +121,7 @@ class BeamformedChannel(CodebookLayer):
         if beam_index is None:
             index = self.beam_of_cell(phi, distance)
         else:
-            index = self._checked_index(self._like_phi("beam_index", beam_index, phi))
+            index = self._checked_index(self._for_each("beam_index", beam_index, phi))
             index = backend.where(self._valid_users(phi, distance), index, like(-1, index))
         advance, amplitude = self._wavefront(phi, distance)
         gain, delays = self.beam(index, self._is_training(training))

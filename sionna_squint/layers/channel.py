@@ -15,14 +15,6 @@ from ..tensors.sionna_layer import SquintLayer, register
 from ..validation import check_flag
 
 
-def batch_values(name: str, value: Any, device: str | None) -> Tensor:
-    """Return one float64 value a sample, [batch], from a scalar, [batch] or [batch, 1]."""
-    tensor = guards.as_real(name, value, device)
-    if len(tensor.shape) and not guards.fits(tensor.shape, [None, 1]):
-        guards.check_shape(name, tensor, batch=None)
-    return backend.reshape(tensor, [-1])
-
-
 def over_the_grid(h: Tensor, band: Band) -> Tensor:
     """Give a static channel, [batch, num_ant, fft_size], the seven axes of an OFDM channel."""
     batch_size, num_ant, fft_size = backend.shape(h)
@@ -82,14 +74,12 @@ class SquintedULAChannel(SquintLayer):
         self._half_length = float(positions[-1]) * self._wavelength
 
     def call(self, phi: Tensor, distance: Tensor | None = None) -> Tensor:
-        phi = batch_values("phi", phi, self.device)
+        phi = guards.batch_values("phi", phi, self.device)
         valid = guards.require_angles(phi)
         advance = phi[:, None] * self._positions
         amplitude = like(1, advance)
         if distance is not None:
-            distance = batch_values("distance", distance, self.device)
-            if distance.shape[0] != 1:
-                guards.check_shape("distance", distance, batch=phi.shape[0])
+            distance = guards.batch_values("distance", distance, self.device, backend.shape(phi)[0])
             valid = valid & wavefront.require_outside("distance", distance, self._half_length)
             wavelengths = distance[:, None] / self._wavelength
             advance, amplitude = wavefront.spherical(advance, self._positions**2, wavelengths)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
@@ -83,8 +82,7 @@ class CodebookRZFPrecoder(TwoStageLayer):
             **self._placement,
         )
         self._beams = self._constant(codebook.weights, self.cdtype)
-        no_delays = np.zeros(codebook.weights.shape)
-        self._delays = self._constant(no_delays if codebook.delays is None else codebook.delays)
+        self._delays = self._constant(codebook.delays_or_zeros)
         self._setting = self._set_up()
 
     def call(

@@ -138,7 +138,7 @@ def decibels(gain: FloatArray) -> FloatArray:
 def _num_samples(codebook: Codebook, span: float) -> int:
     """Return enough samples of an angle or of `f / f_c` to show each lobe."""
     length = np.ptp(codebook.layout.positions[:, 0])
-    delay = 0.0 if codebook.delays is None else np.ptp(codebook.delays, axis=1).max()
+    delay = np.ptp(codebook.delays_or_zeros, axis=1).max()
     return int(np.clip(24 * span * (length + delay), 601, 20_001))
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ..codebook import Codebook
 from ..formats import as_codebook
-from ..rings import Rings, check_outside
+from ..rings import Rings, check_distances
 from ..validation import (
     FloatArray,
     check_angles,
@@ -89,8 +89,7 @@ def plot_angle_distance_gain(
     ends = edges[[0, -1]]
     if distances is not None:
         check_reals("distances", distances)
-        spacing = codebook.angular_geometry("plot_angle_distance_gain")[1]
-        check_outside(distances, "distances", rings, codebook.num_ant, spacing)
+        check_distances(distances, "distances", codebook.layout.reach * rings.wavelength)
         ends = Rings.equal(1, distances, rings.carrier_frequency).edges
 
     def gain(phi: FloatArray, rows: int) -> FloatArray:

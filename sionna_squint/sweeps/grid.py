@@ -58,11 +58,12 @@ def digest(data: bytes) -> str:
 
 def rounds_to(stored: Codebook, fresh: Codebook) -> bool:
     """Return whether two codebooks differ by rounding alone."""
-    delays = [0.0 if codebook.delays is None else codebook.delays for codebook in (stored, fresh)]
     return (
         _same_array(stored, fresh)
         and _same_weights(stored, fresh)
-        and np.allclose(delays[0], delays[1], rtol=_ROUNDING, atol=_ROUNDING)
+        and np.allclose(
+            stored.delays_or_zeros, fresh.delays_or_zeros, rtol=_ROUNDING, atol=_ROUNDING
+        )
     )
 
 

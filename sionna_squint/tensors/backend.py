@@ -117,21 +117,22 @@ if IS_TENSORFLOW:
 
     def real_times_complex(matrix: Tensor, z: Tensor) -> Tensor:
         """Return `matrix @ z` for a real matrix, at half the cost of a complex product."""
-        if matrix.shape[1] > _FUSED_TERMS or tf.executing_eagerly():
+        if not _is_fused(matrix.shape[1], _FUSED_TERMS):
             return tf.complex(matmul(matrix, real(z)), matmul(matrix, imag(z)))
-        # XLA would transpose a batched product twice, but writes a short sum in one pass.
-        terms = [(matrix[:, k : k + 1], z[..., k : k + 1, :]) for k in range(matrix.shape[1])]
-        return tf.complex(
-            *(functools.reduce(tf.add, (m * part(x) for m, x in terms)) for part in (real, imag))
-        )
+        # XLA would transpose a batched product twice.
+        parts = (part(z)[..., None, :, :] for part in (real, imag))
+        return tf.complex(*(sum_of_products(matrix[..., None], x, -2) for x in parts))
 
     def sum_of_products(a: Tensor, b: Tensor, axis: int) -> Tensor:
         """Return `sum(a * b, axis)`, for factors that both have that axis in full."""
-        if a.shape[axis] > _FUSED_SLICES or not tf.__internal__.get_enclosing_xla_context():
+        if not _is_fused(a.shape[axis], _FUSED_SLICES):
             return sum(a * b, axis)
         # XLA would store the product before it sums, but adds slices in one pass.
         slices = (tf.unstack(x, axis=axis) for x in (a, b))
         return functools.reduce(tf.add, map(tf.multiply, *slices))
+
+    def _is_fused(count: int, most: int) -> bool:
+        return count <= most and bool(tf.__internal__.get_enclosing_xla_context())
 
     def _rounds_products(tensor: Tensor) -> bool:
         return tf.config.experimental.tensor_float_32_execution_enabled() and _has_tf32()

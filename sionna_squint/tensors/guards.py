@@ -54,6 +54,22 @@ def as_real(name: str, value: Any, device: str | None) -> Tensor:
     return backend.convert(value, "float64", device)
 
 
+def batch_values(name: str, value: Any, device: str | None, batch_size: Any = None) -> Tensor:
+    """Return float64 values from a scalar, [batch] or [batch, 1], as [batch].
+
+    With `batch_size`, one value serves all samples.
+    """
+    values = as_real(name, value, device)
+    if len(values.shape) and not fits(values.shape, [None, 1]):
+        check_shape(name, values, batch=None)
+    values = backend.reshape(values, [-1])
+    if batch_size is None:
+        return values
+    if values.shape[0] != 1:
+        check_shape(name, values, batch=batch_size)
+    return backend.broadcast_to(values, [batch_size])
+
+
 def checked_count(name: str, count: Any) -> Any:
     """Return a count as an int, or as it is inside a graph that does not know it yet."""
     if backend.is_compiling():

@@ -109,7 +109,7 @@ class CellField:
     """
 
     def __init__(self, cell: NearCell, codebook: Codebook, beam: int) -> None:
-        delays = 0.0 if codebook.delays is None else codebook.delays[beam]
+        delays = codebook.delays_or_zeros[beam]
         self.beamwidths = cell.beamwidths(delays)[: 3 if cell.squint_factor >= NO_SQUINT else 2]
         radians = np.pi / 2 * self.beamwidths
         counts = np.ceil(radians + 5 * np.cbrt(radians) + 4).astype(int)

@@ -135,8 +135,7 @@ def _linear_users(codebook: Codebook, squint: float) -> _Users:
     beams, positions = codebook.beam_index(phi), codebook.layout.positions[:, 0]
     for beam in np.unique(beams).tolist():
         served = phi[beams == beam]
-        delays = 0 * positions if codebook.delays is None else codebook.delays[beam]
-        left = uncancelled_delay(positions, delays, served[0], served[-1])
+        left = uncancelled_delay(positions, codebook.delays_or_zeros[beam], served[0], served[-1])
         ratio, weights = _band(squint, 2 * squint * left)
         for part in _chunks(len(served), len(ratio)):
             yield codebook.gain(beam, served[part], ratio), weights, np.ones(len(served[part]))
@@ -149,8 +148,7 @@ def _near_users(codebook: Codebook, squint: float) -> _Users:
     phi, distance = cells.quantile(across), 1 / np.interp(outward, (0, 1), 1 / rings.edges[[0, -1]])
     beams, spans = codebook.beam_index(phi, distance=distance), np.zeros(codebook.num_beams)
     for cell, beam in near_cells(codebook, squint):
-        delays = 0.0 if codebook.delays is None else codebook.delays[beam]
-        spans[beam] = max(spans[beam], cell.beamwidths(delays)[2])
+        spans[beam] = max(spans[beam], cell.beamwidths(codebook.delays_or_zeros[beam])[2])
     for beam in np.unique(beams).tolist():
         served = np.flatnonzero(beams == beam)
         ratio, weights = _band(squint, spans[beam])

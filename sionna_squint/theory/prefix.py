@@ -78,10 +78,8 @@ def centred_delays(codebook: Codebook) -> FloatArray:
 
     The common delay is the mean by the elements' power, on which a receiver's timing settles.
     """
-    if codebook.delays is None:
-        return np.zeros(codebook.weights.shape)
-    power = np.abs(codebook.weights) ** 2
-    return codebook.delays - np.sum(power * codebook.delays, axis=1, keepdims=True)
+    power, delays = np.abs(codebook.weights) ** 2, codebook.delays_or_zeros
+    return delays - np.sum(power * delays, axis=1, keepdims=True)
 
 
 def longest_lead(

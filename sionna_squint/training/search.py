@@ -90,12 +90,6 @@ class Search(Protocol):
         """Return a score for each beam, [num_links, num_beams], in float64. The highest wins."""
 
 
-def sector_deg(low: float, high: float) -> tuple[float, float]:
-    """Return the azimuths, in degrees, of two spatial angles."""
-    first, last = np.degrees(np.arcsin([low, high])).tolist()
-    return first, last
-
-
 def members(owners: IntArray, num_beams: int, filler: int) -> IntArray:
     """Return the places in `owners` of each beam, [num_beams, most], padded with `filler`."""
     counts = np.bincount(owners, minlength=num_beams)

@@ -32,7 +32,6 @@ from ...validation import (
     refusal,
 )
 from ..bases.codebook_layer import CodebookSource
-from ..channel import batch_values
 from ..codebook_rzf import CodebookRZFPrecoder
 from ..hybrid_precoder import HybridPrecoder
 from ..metrics import SpectralEfficiency
@@ -297,10 +296,7 @@ class SquintLink(SquintLayer):
         )
 
     def _for_batch(self, name: str, value: Any, batch_size: Any) -> Tensor:
-        values = batch_values(name, value, self.device)
-        if values.shape[0] != 1:
-            guards.check_shape(name, values, batch=batch_size)
-        return backend.broadcast_to(values, [batch_size])
+        return guards.batch_values(name, value, self.device, batch_size)
 
     def _check_place(self, phi: Any, distance: Any) -> None:
         for name, value in (("phi", phi), ("distance", distance)):
@@ -314,7 +310,7 @@ class SquintLink(SquintLayer):
 def _checked_distance(distance: Any, beams: Any, carrier_frequency: float) -> float | None:
     if distance is None or not isinstance(beams, Codebook):
         return distance
-    reach = np.ptp(beams.layout.positions[:, 0]) / 2 * SPEED_OF_LIGHT / carrier_frequency
+    reach = beams.layout.reach * SPEED_OF_LIGHT / carrier_frequency
     finite = check_reals("distance", distance)
     return check_scalar("distance", check_distances(finite, "distance", float(reach)))
 

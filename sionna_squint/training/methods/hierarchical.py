@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...cells import Cells
+from ...cells import Cells, sector_deg
 from ...codebook import Codebook
 from ...design.optimal import optimal_codebook
 from ...tensors import backend
 from ...tensors.arithmetic import arange, like
 from ...tensors.backend import Tensor
 from ...validation import FloatArray, IntArray
-from ..search import Listener, Task, members, sector_deg
+from ..search import Listener, Task, members
 from .exhaustive import apparent_rate
 
 
@@ -37,7 +37,7 @@ class Hierarchical:
         leaves = cells.beams[starts[-1][:-1]]
         parts = [part for first in starts[:-1] for part in _level(task, cells.edges[first])]
         rows = [(part, slice(None)) for part in parts] + [(codebook, leaves)]
-        delays = np.concatenate([_delays_of(part)[row] for part, row in rows])
+        delays = np.concatenate([part.delays_or_zeros[row] for part, row in rows])
         self.probes = Codebook(
             np.concatenate([part.weights[row] for part, row in rows]),
             spacing=spacing,
@@ -67,10 +67,6 @@ def _last_leaves(starts: IntArray) -> IntArray:
     return np.searchsorted(starts, np.arange(starts[-1]), "right") - 1
 
 
-def _delays_of(codebook: Codebook) -> FloatArray:
-    return np.zeros(codebook.weights.shape) if codebook.delays is None else codebook.delays
-
-
 def _level(task: Task, edges: FloatArray) -> list[Codebook]:
     """Return the beams between the `edges`, in order, for the codebook's own hardware."""
     codebook, squint = task.codebook, float(np.abs(task.offsets).max())
@@ -85,10 +81,10 @@ def _level(task: Task, edges: FloatArray) -> list[Codebook]:
     # Lines gain little for a beam that is wider than its squint, and take minutes to design.
     if np.diff(edges).min() < 2 * squint * np.abs(edges).max():
         options |= task.lines
-    count, sector = len(edges) - 1, sector_deg(edges[0], edges[-1])
+    count, sector = len(edges) - 1, sector_deg(edges)
     # Equal cells are designed together, which uses their symmetry.
     is_equal = np.allclose(Cells.equal(count, sector, cells.users).edges, edges, 0, 1e-9)
-    jobs = [(count, sector)] if is_equal else [(1, sector_deg(*ends)) for ends in pairwise(edges)]
+    jobs = [(count, sector)] if is_equal else [(1, sector_deg(ends)) for ends in pairwise(edges)]
     return [
         _designed(codebook.num_ant, num_beams, squint, sector_deg=ends, **options)
         for num_beams, ends in jobs

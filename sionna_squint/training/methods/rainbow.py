@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ...cells import sector_deg
 from ...codebook import Codebook
 from ...design.rainbow import rainbow_codebook
 from ...geometry import band_gain, element_positions, spherical_wave
 from ...tensors import backend
 from ...tensors.backend import Tensor
 from ...validation import FloatArray, refusal
-from ..search import Listener, Task, members, sector_deg
+from ..search import Listener, Task, members
 
 _ANGLES_A_BEAMWIDTH, _DISTANCES_A_CYCLE = 4, 8
 _MAX_TABLE = 2**26
@@ -70,7 +71,7 @@ def _unit_spectra(
 ) -> FloatArray:
     """Return each user's gains, [num_probes * num_used, num_users], of unit norm."""
     positions = element_positions(probes.num_ant, task.codebook.angular_geometry("rainbow")[1])
-    delays = np.zeros(probes.weights.shape) if probes.delays is None else probes.delays
+    delays = probes.delays_or_zeros
     offsets = task.band.f_over_fc - 1
     gains = np.empty((probes.num_beams, len(task.offsets), len(phi)))
     for part in (slice(start, start + _CHUNK) for start in range(0, len(phi), _CHUNK)):
@@ -98,6 +99,6 @@ def _default_probes(task: Task) -> Codebook:
         max(0.0, min(-offsets[0], offsets[-1])),
         phase_bits=codebook.design.get("phase_bits"),
         spacing=spacing,
-        sector_deg=sector_deg(cells.edges[0], cells.edges[-1]),
+        sector_deg=sector_deg(cells.edges),
         **lines,
     )
