@@ -7,6 +7,7 @@ and applies patterns, Doppler, the line of sight, path loss and shadowing.
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,15 @@ def model_arrays(channel_model: Any) -> tuple[Any, Any]:
     """Return a model's transmit and receive arrays."""
     generator = coefficient_generator(channel_model)
     return private(generator, "_tx_array"), private(generator, "_rx_array")
+
+
+def set_topology(model: Any, arguments: Sequence[Any]) -> None:
+    """Give a system-level model a topology, of any batch size."""
+    if hasattr(model, "reset_topology"):  # Sionna 2 holds on to the first one's shapes.
+        before = private(model, "_scenario").ut_loc
+        if before is not None and before.shape != arguments[0].shape:
+            model.reset_topology()
+    backend.call_sionna(model.set_topology, *arguments)
 
 
 class ModelSource(RaySource):

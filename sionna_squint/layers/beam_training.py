@@ -8,13 +8,15 @@ from sionna.phy.ofdm import ResourceGrid
 from ..codebook import Codebook
 from ..formats import as_codebook
 from ..tensors import backend, guards
+from ..tensors.arithmetic import like
 from ..tensors.backend import Tensor
-from ..tensors.band import Band
+from ..tensors.band import Band, UsedSubcarriers
 from ..tensors.sionna_layer import SquintLayer, register
 from ..training.trainer import Trainer
 from ..validation import refusal
 from .bases.codebook_layer import CodebookSource
-from .bases.transmit_selector import TransmitSelector
+from .bases.scores import distinct_best
+from .bases.stream_links import TransmitLinks
 
 
 @register
@@ -75,15 +77,9 @@ class BeamTraining(SquintLayer):
         }
         super().__init__(arguments, **kwargs)
         self._trainer = Trainer(codebook, band, method, probes, num_repetitions, **self._placement)
-        self._end = _SoundingEnd(
-            self._trainer,
-            resource_grid,
-            codebook,
-            carrier_frequency,
-            stream_management=stream_management,
-            name="sounding",
-            **self._placement,
-        )
+        self._links = TransmitLinks(resource_grid, stream_management, codebook, self.device)
+        self._used = UsedSubcarriers(resource_grid)
+        self._offsets = self._constant(band.offsets(len(band.used)))
 
     @property
     def num_pilots(self) -> int:
@@ -91,7 +87,8 @@ class BeamTraining(SquintLayer):
 
         Transmitters take turns. Their receivers share the pilots, except in a hierarchical search.
         """
-        return self._end.num_turns * self._trainer.num_pilots
+        num_turns = self._links.num_links if self._trainer.is_adaptive else self._links.shape[0]
+        return num_turns * self._trainer.num_pilots
 
     @property
     def probes(self) -> Codebook:
@@ -101,27 +98,13 @@ class BeamTraining(SquintLayer):
     def call(self, h: Tensor, no: Tensor) -> Tensor:
         if no is None:
             raise refusal("no", no, "the noise variance of the pilots")
-        return self._end.select_beams(h, no)
-
-
-class _SoundingEnd(TransmitSelector):
-    """A transmitter that shares out its beams by a trainer's scores, in place of the true ones."""
-
-    def __init__(self, trainer: Trainer, *arguments: Any, **kwargs: Any) -> None:
-        super().__init__(*arguments, **kwargs)
-        self._trainer = trainer
-        self.num_turns = int(self._served.shape[0]) if trainer.is_adaptive else self._sizes[1]
-
-    def _sweep(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor]:
+        h = self._complex(h)
+        self._links.check_channel(h)
         no, noise_is_valid = guards.noise_variance(no, backend.shape(h)[:3], self.device)
-        links, no = self._links(self._used(h[..., :1, :]), no)
-        _, num_links, num_ant, num_far_ant, _, num_used = links.shape
+        links, no = self._links(self._used(h[..., :1, :], "h"), no)
         total = backend.abs(backend.sum(links, (2, 3, 4, 5)))
-        valid = guards.require_finite("h", total) & guards.per_sample(noise_is_valid)[:, None]
-        scores = self._trainer.scores(
-            backend.reshape(links, [-1, num_ant, num_far_ant, num_used]),
-            backend.reshape(no, [-1, num_far_ant]),
-            self._used(self._offsets),
-        )
-        scores = backend.reshape(scores, [-1, num_links, self.codebook.num_beams])
-        return backend.take(scores, self._link_of_stream, 1), valid
+        valid = guards.per_sample(guards.require_finite("h", total))
+        valid = valid & guards.per_sample(noise_is_valid)
+        scores = self._trainer.scores(links[:, :, :, :, 0], no, self._offsets)
+        index = distinct_best(self._links.by_stream(scores), self._links.rivalry)
+        return backend.where(valid[:, None, None], index, like(-1, index))

@@ -12,6 +12,7 @@ from ..tensors.interpolation import SmoothRaySum
 from ..tensors.sionna_layer import register
 from ..validation import check_flag
 from .bases.codebook_layer import CodebookLayer, CodebookSource
+from .bases.random_users import RandomUsers
 from .channel import over_the_grid
 
 
@@ -57,12 +58,8 @@ class BeamformedChannel(CodebookLayer):
     ) -> None:
         arguments = {"squint": check_flag("squint", squint)}
         super().__init__(resource_grid, codebook, carrier_frequency, arguments, **kwargs)
-        cells, spacing = self.codebook.angular_geometry("BeamformedChannel")
-        self._by_azimuth, self._sector = cells.users == "azimuth", cells.uniform_range
-        rings = self.codebook.rings
-        self._inverse_distances = (
-            None if rings is None else tuple((1 / rings.edges[[0, -1]]).tolist())
-        )
+        _, spacing = self.codebook.angular_geometry("BeamformedChannel")
+        self._random_users = RandomUsers(self.codebook, self.device)
         positions, delays = element_positions(self.codebook.num_ant, spacing), self.codebook.delays
         self._positions = self._constant(positions)
         longest_lead = float(positions[-1] + (0 if delays is None else delays.max()))
@@ -74,16 +71,8 @@ class BeamformedChannel(CodebookLayer):
 
         The distance is in metres, and None for a far-field codebook.
         """
-        batch_size = guards.checked_count("batch_size", batch_size)
-
-        def between(start: float, stop: float) -> Tensor:
-            return start + (stop - start) * backend.uniform([batch_size], self.device)
-
-        drawn = between(*self._sector)
-        phi = backend.sin(drawn) if self._by_azimuth else drawn
-        if self._inverse_distances is None:
-            return phi, None
-        return phi, 1 / between(*self._inverse_distances)
+        phi, _, distance = self._random_users([guards.checked_count("batch_size", batch_size)])
+        return phi, distance
 
     def wavefront(self, phi: Tensor, distance: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Return each element's advance in carrier periods and its amplitude, [batch, num_ant].
@@ -91,7 +80,7 @@ class BeamformedChannel(CodebookLayer):
         The element sees `amplitude * exp(+j 2 pi advance f / f_c)`. The arguments are a call's.
         """
         phi, distance = self._users(phi, distance)
-        valid = self._valid_users(phi, distance)
+        valid = self._cells.valid_users(phi, distance)
         advance, amplitude = self._wavefront(phi, distance)
         return guards.poison(advance, valid), guards.poison(amplitude, valid)
 
@@ -122,7 +111,7 @@ class BeamformedChannel(CodebookLayer):
             index = self.beam_of_cell(phi, distance)
         else:
             index = self._checked_index(self._for_each("beam_index", beam_index, phi))
-            index = backend.where(self._valid_users(phi, distance), index, like(-1, index))
+            index = backend.where(self._cells.valid_users(phi, distance), index, like(-1, index))
         advance, amplitude = self._wavefront(phi, distance)
         gain, delays = self.beam(index, self._is_training(training))
         if distance is not None:

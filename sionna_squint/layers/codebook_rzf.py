@@ -7,6 +7,7 @@ from sionna.phy.ofdm import ResourceGrid
 
 from ..adapters.arrays import check_fit
 from ..adapters.source import RaySource
+from ..codebook import Codebook
 from ..formats import as_codebook
 from ..precoding.solve import HybridWeights
 from ..tensors import backend
@@ -84,6 +85,11 @@ class CodebookRZFPrecoder(TwoStageLayer):
         self._beams = self._constant(codebook.weights, self.cdtype)
         self._delays = self._constant(codebook.delays_or_zeros)
         self._setting = self._set_up()
+
+    @property
+    def codebook(self) -> Codebook:
+        """The codebook that the layer was made with."""
+        return self._arguments.codebook
 
     def call(
         self,

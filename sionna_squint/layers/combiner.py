@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..tensors import backend, guards
 from ..tensors.arithmetic import like, power, reciprocal_or_one, scale
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
 from .bases.beam_selector import BeamSelector
+from .bases.stream_links import ReceiveLinks
 
 # A beam with less than this share of its power outside the earlier beams adds only rounding.
 _NEW_POWER_FLOOR = 1e-8
@@ -52,6 +51,8 @@ class CodebookCombiner(BeamSelector):
         beam_index: [batch, num_rx, num_streams_per_rx], with `return_beam_index`.
     """
 
+    _links_type = ReceiveLinks
+
     def call(
         self,
         y: Tensor,
@@ -67,7 +68,7 @@ class CodebookCombiner(BeamSelector):
             "y",
             y,
             batch=h.shape[0],
-            num_rx=self._index_shape()[0],
+            num_rx=self._links.shape[0],
             num_rx_ant=self.codebook.num_ant,
             num_ofdm_symbols=None,
             fft_size=self._band.fft_size,
@@ -79,35 +80,6 @@ class CodebookCombiner(BeamSelector):
             lambda: self._used(self._through_beams(h, index, training)),
             index,
         )
-
-    def _index_shape(self) -> tuple[int, int]:
-        num_rx, num_tx, num_streams = self._sizes
-        return num_rx, num_tx * num_streams // num_rx
-
-    def _array_axis(self) -> str:
-        return "num_rx_ant"
-
-    def _plan(self, association: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        self._wanted = self._constant(np.flatnonzero(association), "int64")
-        links = np.arange(association.sum()).reshape(len(association), -1)
-        return links, links // links.shape[1]
-
-    def _links(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
-        num_rx, num_tx, num_streams = self._sizes
-        num_ant, num_far, grid = h.shape[2], h.shape[4], h.shape[5:]
-        links = backend.transpose(h, (0, 1, 3, 4, 2, 5, 6))
-        if num_far == num_streams:
-            links = backend.reshape(links, [-1, num_rx * num_tx * num_streams, num_ant, 1, *grid])
-            served = self._wanted
-        else:
-            # Antennas that are not yet streams all count for each of their transmitter's streams.
-            links = backend.reshape(links, [-1, num_rx * num_tx, num_far, num_ant, *grid])
-            links, served = (
-                backend.transpose(links, (0, 1, 3, 2, 4, 5)),
-                self._wanted // num_streams,
-            )
-        no = None if no is None else backend.take(no, self._wanted // (num_tx * num_streams), 1)
-        return backend.take(links, served, 1), no
 
     def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
         weights = _orthonormal(self._weights_over_band(index, h.shape[-1], training))

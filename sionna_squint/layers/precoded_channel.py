@@ -102,14 +102,14 @@ class CodebookPrecodedChannel(TransmitSelector):
         self, h_eff: Tensor, index: Tensor, level: Tensor, alpha: Any, training: bool
     ) -> Tensor:
         """Return [batch, num_tx, num_symbols, num_subcarriers, num_beams, num_streams]."""
-        num_tx, num_streams = self._index_shape()
-        users = self._served.shape[0] // num_tx
+        num_tx, num_streams = self._links.shape
+        users = self._links.num_links // num_tx
         if users * h_eff.shape[2] != num_streams:
             allowed = f"{num_streams // users}, one for each stream, unless zero_forcing=False"
             raise refusal("num_rx_ant of h", h_eff.shape[2], allowed)
         links = backend.transpose(h_eff, (0, 1, 3, 2, 4, 5, 6))
-        links = backend.reshape(links, [-1, self._sizes[0] * num_tx, *links.shape[3:]])
-        own = backend.take(links, self._own_links, 1)
+        links = backend.reshape(links, [-1, self._links.sizes[0] * num_tx, *links.shape[3:]])
+        own = backend.take(links, self._links.by_transmitter, 1)
         own = backend.reshape(own, [-1, num_tx, num_streams, *own.shape[3:]])
         own = backend.transpose(backend.convert(own, "complex128"), (0, 1, 4, 5, 2, 3))
         level = level if level.shape[-1] == 1 else self._used(level)

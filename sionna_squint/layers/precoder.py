@@ -66,7 +66,7 @@ class CodebookPrecoder(TransmitSelector):
         distance: Tensor | None = None,
     ) -> Any:
         x, h, training = self._complex(x), self._checked_channel(h), self._is_training(training)
-        num_tx, num_streams = self._index_shape()
+        num_tx, num_streams = self._links.shape
         guards.check_shape(
             "x",
             x,

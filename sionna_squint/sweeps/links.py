@@ -147,9 +147,9 @@ def _wrong_bits(b: NDArray[Any], b_hat: NDArray[Any], batch_size: int) -> NDArra
 
 
 def _warn_of_a_fixed_topology(link: Any) -> None:
-    if hasattr(link.channel_model, "set_topology"):
+    if link.topology is None and hasattr(link.channel_model, "set_topology"):
         warnings.warn(
             "every batch of this link has the same topology, so the results and their intervals "
-            "hold for those users alone. For new users, call set_topology in each call of the link",
+            "hold for those users alone. For new users, give the link a topology function",
             stacklevel=1,
         )

@@ -64,7 +64,8 @@ def sweep(
 ) -> SweepResults:
     """Measure SE, BER and BLER in a link, over codebooks, bandwidths and Eb/N0.
 
-    A draw is one resource grid sent to one random user. The counts depend on the arguments and
+    A draw is one resource grid, sent to one random user or to a drop of several.
+    The counts depend on the arguments and
     the installed versions, and not on `out`, `scheduler`, an interruption or the other points.
     Each batch sets `sionna.phy.config.seed` in the process that runs it.
 

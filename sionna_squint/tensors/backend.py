@@ -87,6 +87,10 @@ if IS_TENSORFLOW:
         """Return whether Python itself is being traced, which only PyTorch's compiler does."""
         return False
 
+    def is_fixed_in_graph(value: Any) -> bool:
+        """Return whether a graph is being traced that will keep `value` for all its calls."""
+        return not tf.executing_eagerly() and to_numpy(value) is not None
+
     def device_of(tensor: Tensor) -> str | None:
         return None  # TensorFlow places operations itself.
 
@@ -234,6 +238,9 @@ else:
 
     def constant(value: Any, dtype: str, device: str | None = None) -> Tensor:
         return convert(value, dtype, device)
+
+    def is_fixed_in_graph(value: Any) -> bool:
+        return False
 
     def device_of(tensor: Tensor) -> str | None:
         return str(tensor.device)

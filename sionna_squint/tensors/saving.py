@@ -3,6 +3,7 @@
 import base64
 from typing import Any
 
+import keras
 import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import PilotPattern, ResourceGrid
@@ -13,7 +14,7 @@ from ..validation import refusal
 from . import backend
 from .module_habits import moved
 
-CONFIG_VERSION = 2
+CONFIG_VERSION = 3
 
 _GRID_INTEGERS = (
     "num_ofdm_symbols",
@@ -38,12 +39,14 @@ def decode_arguments(config: dict[str, Any]) -> dict[str, Any]:
     """Undo `encode_arguments`."""
     arguments = dict(config)
     version = arguments.pop("config_version", None)
-    # Version 2 added arguments, whose defaults are what version 1 did.
+    # Each version added arguments, whose defaults are what the earlier ones did.
     if version not in range(1, CONFIG_VERSION + 1):
         allowed = f"from 1 to {CONFIG_VERSION} (a newer file needs a newer sionna-squint)"
         raise refusal("the saved layer's config_version", version, allowed)
-    for name in ("codebook", "probes"):
-        if arguments.get(name) is not None:
+    for name in ("codebook", "combiner", "probes"):
+        if isinstance(arguments.get(name), dict):
+            arguments[name] = keras.saving.deserialize_keras_object(arguments[name])
+        elif arguments.get(name) is not None:
             arguments[name] = formats.loads(base64.b64decode(arguments[name]))
     if arguments.get("resource_grid") is not None:
         grid = _decode_grid(
@@ -71,6 +74,8 @@ def grid_for(
 def _encode(value: Any) -> Any:
     if isinstance(value, Codebook):
         return base64.b64encode(formats.dumps(value)).decode("ascii")
+    if isinstance(value, keras.layers.Layer):
+        return keras.saving.serialize_keras_object(value)
     if isinstance(value, ResourceGrid):
         return _encode_grid(value)
     if isinstance(value, StreamManagement):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +25,13 @@ _NEGLIGIBLE_SAMPLES = 0.05
 
 
 def cyclic_prefix_length(
-    array: Codebook | ArrayLayout,
+    array: Any,
     bandwidth: float,
     carrier_frequency: float,
     maximum_delay_spread: float = 0.0,
     *,
     line_of_sight: bool = False,
+    layout: ArrayLayout | None = None,
 ) -> int:
     """Return the cyclic prefix, in samples, with which OFDM symbols do not interfere.
 
@@ -37,7 +39,9 @@ def cyclic_prefix_length(
     at which Sionna cuts off its pulse.
 
     Args:
-        array: a codebook, or the layout of an array without delay lines.
+        array: a codebook, the layout of an array without delay lines, a precoder or combiner, or
+            the weights from its `design`. A hybrid layer counts all delays that a link lets it
+            design, and weights only their own.
         bandwidth: the sampling rate, in Hz.
         carrier_frequency: in Hz.
         maximum_delay_spread: from the first ray to the last, in seconds. That is not the RMS
@@ -45,19 +49,46 @@ def cyclic_prefix_length(
             the other end, add its length over the speed of light.
         line_of_sight: count only the directions in each beam's own cell, as for one user on a
             line of sight. By default rays come from anywhere.
+        layout: the array of a hybrid layer that has none, or of weights, whose array is by default
+            linear with half-wavelength spacing.
 
     >>> cyclic_prefix_length(ArrayLayout.linear(128), 2.8e9, 28e9)
     20
     """
-    if not isinstance(array, Codebook | ArrayLayout):
-        raise refusal("array", array, "a Codebook or an ArrayLayout")
-    carrier = check_carrier(carrier_frequency)
-    if isinstance(array, Codebook) and array.rings is not None:
-        array.rings.check_own_carrier(carrier)
+    array, carrier = getattr(array, "codebook", array), check_carrier(carrier_frequency)
     squint_factor(check_positive("bandwidth", bandwidth), carrier)
-    lead = longest_lead(array, check_flag("line_of_sight", line_of_sight)) / carrier
+    check_flag("line_of_sight", line_of_sight)
+    if not isinstance(array, Codebook | ArrayLayout):
+        lead = _designed_lead(array, layout) / carrier
+    elif layout is not None:
+        raise refusal("layout", layout, "left out for an array that has its own")
+    else:
+        if isinstance(array, Codebook) and array.rings is not None:
+            array.rings.check_own_carrier(carrier)
+        lead = longest_lead(array, line_of_sight) / carrier
     l_min, l_max = time_lags(bandwidth, lead, maximum_delay_spread)
     return l_max - l_min
+
+
+def _designed_lead(design: Any, layout: ArrayLayout | None) -> float:
+    """Return `longest_lead` for a hybrid layer or its weights, known here by their attributes."""
+    if layout is not None and not isinstance(layout, ArrayLayout):
+        raise refusal("layout", layout, "an ArrayLayout, as array_layout returns, or None")
+    if hasattr(design, "line_lead"):
+        if (layout := layout or design.layout) is None:
+            raise refusal("layout", None, "given for a layer without one, to tell the array's size")
+        return layout.reach + design.line_lead(layout.reach)
+    if not hasattr(design, "analog"):
+        allowed = "a Codebook, an ArrayLayout, a precoder or combiner, or the weights of its design"
+        raise refusal("array", design, allowed)
+    analog, delays = (np.asarray(x.cpu() if hasattr(x, "is_cuda") else x) for x in design[:2])
+    layout = layout or ArrayLayout.linear(analog.shape[2])
+    if layout.num_ant != analog.shape[2]:
+        raise refusal("num_ant of layout", layout.num_ant, f"the weights', {analog.shape[2]}")
+    shares = np.abs(analog) ** 2
+    centred = np.abs(delays - np.sum(shares * delays, axis=2, keepdims=True)) * (shares > 0)
+    distances = np.linalg.norm(layout.positions - layout.positions.mean(axis=0), axis=1)
+    return float((centred + distances[:, None]).max())
 
 
 def time_lags(bandwidth: float, lead: float, maximum_delay_spread: float) -> tuple[int, int]:
@@ -90,10 +121,9 @@ def longest_lead(
     With `any_angle`, users on a line of sight outside the sector or the rings count, on the
     outermost beams.
     """
-    layout = array.layout if isinstance(array, Codebook) else array
-    positions = layout.positions - layout.positions.mean(axis=0)
     if isinstance(array, ArrayLayout):
-        return float(np.linalg.norm(positions, axis=1).max())
+        return array.reach
+    positions = array.layout.positions - array.layout.positions.mean(axis=0)
     delays = centred_delays(array)
     if not line_of_sight:
         return float((np.abs(delays) + np.linalg.norm(positions, axis=1)).max())

@@ -56,11 +56,16 @@ class Trainer:
     def scores(
         self, h: Tensor, no: Tensor, offsets: Tensor, to_subcarriers: Tensor | None = None
     ) -> Tensor:
-        """Return [num_links, num_beams], none below 0. The arguments are those of `Pilots`."""
-        h, no = backend.stop_gradient(h), backend.stop_gradient(no)
+        """Return [batch, num_links, num_beams], none of a sample's below 0.
+
+        The arguments are those of `Pilots`, with a batch axis before that of the links.
+        """
+        num_links = h.shape[1]
+        h, no = (backend.reshape(backend.stop_gradient(x), [-1, *x.shape[2:]]) for x in (h, no))
         pilots = Pilots(h, offsets, no, self.num_repetitions, self._awgn, to_subcarriers)
         scores = self._search.scores(pilots)
-        return scores - backend.min(scores, 1, True)
+        scores = backend.reshape(scores, [-1, num_links, scores.shape[1]])
+        return scores - backend.min(scores, (1, 2), True)
 
 
 def _methods_for(codebook: Codebook) -> list[str]:

@@ -82,7 +82,7 @@ def test_the_link_compiles_with_a_cdl():
     assert clean < 1e-3
 
 
-def test_the_link_runs_on_one_umi_link_and_refuses_more():
+def test_the_link_runs_on_one_umi_link_and_refuses_more_than_it_was_told_of():
     model = system_level(UMi, "downlink", num_ut=1)
     layout = sq.array_layout(sq.adapters.tr38901.model_arrays(model)[0])
     codebook = sq.Codebook(np.eye(8), layout=layout)
@@ -91,7 +91,9 @@ def test_the_link_runs_on_one_umi_link_and_refuses_more():
     with pytest.raises(ValueError, match="topology, 2, got 3"):
         link(3, 0.0)
     crowded = system_level(UMi, "downlink")
-    with pytest.raises(ValueError, match="a single link"):
+    with pytest.raises(
+        ValueError, match=r"must be \(1, 1\), as stream_management and resource_grid say"
+    ):
         sq.SquintLink(grid(), codebook, CARRIER, coderate=None, channel_model=crowded)(2, 0.0)
 
 

@@ -4,13 +4,12 @@ import pickle
 import numpy as np
 import pytest
 from scipy.stats import norm
-from sionna.phy.channel.tr38901 import CDL, AntennaArray, UMi
+from sionna.phy.channel.tr38901 import CDL, AntennaArray
 from sionna.phy.mimo import StreamManagement
 
 import sionna_squint as sq
 from sionna_squint.adapters.scenarios import cdl_model
 from sionna_squint.tensors import backend
-from tests.adapters.test_ofdm_channel import system_level
 from tests.frameworks import CARRIER, grid, numpy, seed, tensor
 
 USER, PANEL = (AntennaArray(1, n, "dual", "cross", "omni", CARRIER) for n in (1, 8))
@@ -122,13 +121,15 @@ def test_a_sweep_compares_methods_by_name():
 def test_what_cannot_work_is_refused():
     rg, model = grid(16, **TWO), two_rays()
     two_users = {"stream_management": StreamManagement(np.ones((2, 1)), 2)}
+    one_user = {"stream_management": StreamManagement(np.ones((1, 1)), 2)}
     wide = sq.dft_codebook(16, 16, spacing=0.6)
     for beams, options, message in [
-        (hybrid(rg), {"channel_model": None}, "channel_model must be given for a HybridPrecoder"),
-        (BEAMS, {"channel_model": None}, "channel_model must be given for several streams"),
-        (hybrid(rg), {"domain": "time"}, "domain must be 'frequency'"),
-        (hybrid(grid(16)), {}, r"streams must be the link's, \(1, 1, 2\)"),
-        (hybrid(rg, **two_users), {}, r"got \(2, 1, 2\)"),
+        (hybrid(rg), {"channel_model": None}, "HybridPrecoder's layout must be given on a line"),
+        (wide, {"channel_model": None}, "at most 1 on a line of sight, which carries one for each"),
+        (hybrid(grid(16)), {}, r"streams must be the link's, \(1, 2\)"),
+        (hybrid(rg, **two_users), one_user, "the same in the link and its layers"),
+        (None, {}, "codebook must be given, to send 2 streams from the 16 antennas"),
+        (BEAMS, {"combiner": hybrid(rg)}, "or a HybridCombiner, got 'HybridPrecoder'"),
         (hybrid(grid(16, 0.1, **TWO)), {}, "the precoder's subcarrier_spacing"),
         (hybrid(grid(16, dc_null=True, **TWO)), {}, "the precoder's dc_null"),
         (sq.HybridPrecoder(rg, 2, 30e9), {}, "the precoder's carrier_frequency"),
@@ -142,6 +143,3 @@ def test_what_cannot_work_is_refused():
             sq.SquintLink(
                 rg, beams, CARRIER, **{"coderate": None, "channel_model": model} | options
             )
-    crowded = system_level(UMi, "downlink")
-    with pytest.raises(ValueError, match="a single link"):
-        sq.SquintLink(grid(), hybrid(grid()), CARRIER, coderate=None, channel_model=crowded)(2, 0.0)

@@ -4,7 +4,7 @@ from sionna.phy.channel.tr38901 import CDL, Antenna, AntennaArray
 from sionna.phy.mimo import StreamManagement
 
 import sionna_squint as sq
-from sionna_squint.layers.link.air import InSamples, pilot_response, pilot_symbol
+from sionna_squint.layers.link.air import InSamples, Path, pilot_response, pilot_symbol
 from tests.frameworks import CARRIER, grid, numpy, random_complex, ratios, seed, tensor, ula
 from tests.training.test_training_methods import METHODS, line_of_sight
 
@@ -81,7 +81,8 @@ def test_a_pilot_in_samples_is_what_sionnas_blocks_make_of_it(prefix):
     rg = grid(16, num_symbols=1, cyclic_prefix_length=prefix, num_guard_carriers=(1, 2))
     taps, pilot, used = random_complex(15), pilot_symbol(rg), rg.effective_subcarrier_ind
     inputs = [tensor(x.reshape(*[1] * n, -1), "complex64") for x, n in ((pilot, 4), (taps, 6))]
-    y, _ = InSamples(rg, -6, 8, precision="single")(*inputs, tensor(1e-12, "float32"))
+    air = InSamples(rg, -6, 8, None, precision="single")
+    y, _ = air(inputs[0], Path(None, inputs[1]), tensor(1e-12, "float32"))
     expected = numpy(y).ravel()[used] / pilot[used]
     assert taps @ pilot_response(rg, np.arange(-6, 9)) == pytest.approx(expected, abs=1e-4)
 
@@ -135,7 +136,7 @@ def test_a_wrong_beams_delays_fit_the_taps():
     """Training in strong noise picks any beam, whose lines then add to the array's delays."""
     codebook = sq.delay_steering_codebook(64, 2, 64)
     trained = link(grid(squint_factor=0.3), codebook, domain="time", beam_training="exhaustive")
-    l_min, l_max = trained._channel.lags
+    l_min, l_max = trained._stages.air.lags
     assert l_max - l_min == sq.cyclic_prefix_length(codebook, 0.6 * CARRIER, CARRIER)
 
 
@@ -163,10 +164,12 @@ def test_settings_that_cannot_work_are_refused(options, message):
         link(**options)
 
 
-def test_a_precoder_takes_no_training():
-    for precoder in (
-        sq.HybridPrecoder(grid(), 1, CARRIER),
-        sq.CodebookRZFPrecoder(grid(), DFT, CARRIER),
-    ):
-        with pytest.raises(ValueError, match=f"must be None with a {type(precoder).__name__}"):
-            link(codebook=precoder, channel_model=cdl(), beam_training="exhaustive")
+def test_training_needs_beams_to_pick_and_a_far_end_that_can_listen():
+    for options, message in [
+        ({"codebook": sq.HybridPrecoder(grid(), 1, CARRIER)}, "None with a HybridPrecoder"),
+        ({"combiner": sq.HybridCombiner(grid(), 1, CARRIER)}, "None with a HybridCombiner"),
+        ({"combiner": sq.dft_codebook(1, 1)}, "'exhaustive' with codebooks at both ends"),
+        ({"codebook": None, "channel_model": cdl("uplink")}, "None without a codebook"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            link(**{"channel_model": cdl()} | options, beam_training="rainbow")

@@ -79,12 +79,18 @@ def test_training_finds_the_angle_and_the_ring(method):
         ({"distance": 0.05}, "distance must be in metres and beyond the outermost elements"),
         ({"distance": [1, 2]}, "distance"),
         ({"beam_training": "hierarchical"}, "'exhaustive' or 'rainbow' for a near-field codebook"),
-        ({"codebook": sq.dft_codebook(8, 8), "distance": 1, "domain": "time"}, "replace\\(rings"),
     ],
 )
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         link(**options)
+
+
+def test_far_field_delay_lines_meet_a_near_user_in_time_if_the_link_is_told():
+    lines, rg = sq.delay_steering_codebook(16, 16, 4), grid(32, cyclic_prefix_length=16)
+    assert np.array_equal(*map(numpy, link(lines, rg, domain="time", distance=1.0)(8, 30.0)))
+    with pytest.raises(ValueError, match="given to the link too"):
+        link(lines, rg, domain="time")(8, 30.0, distance=1.0)
 
 
 def test_a_call_refuses_a_user_inside_the_array():

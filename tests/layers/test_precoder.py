@@ -8,7 +8,7 @@ from sionna.phy.mimo import StreamManagement, grid_of_beams_dft_ula
 from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGridMapper, RZFPrecoder
 
 import sionna_squint as sq
-from sionna_squint.layers import scores
+from sionna_squint.layers.bases import scores
 from sionna_squint.tensors import backend
 from sionna_squint.tensors.arithmetic import power
 from tests.frameworks import (

@@ -1,7 +1,7 @@
 """What the precoder and the combiner share: choosing beams and reporting the result."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sionna.phy.mimo import StreamManagement
@@ -10,15 +10,17 @@ from sionna.phy.ofdm import ResourceGrid
 from ...tensors import backend, guards
 from ...tensors.arithmetic import like, turn
 from ...tensors.backend import Tensor
-from ...tensors.band import UsedSubcarriers, check_grid
-from ...tensors.streams import stream_association
+from ...tensors.band import UsedSubcarriers
 from ...validation import check_choice, check_flag, refusal
 from .codebook_layer import CodebookLayer, CodebookSource
 from .scores import beam_scores, distinct_best
+from .stream_links import StreamLinks
 
 
 class BeamSelector(CodebookLayer):
     """One end of a link that gives each of its streams a beam from a codebook."""
+
+    _links_type: type[StreamLinks]
 
     def __init__(
         self,
@@ -32,8 +34,6 @@ class BeamSelector(CodebookLayer):
         sweep: str = "wideband",
         **kwargs: Any,
     ) -> None:
-        streams = (check_grid(resource_grid).num_tx, resource_grid.num_streams_per_tx)
-        association = stream_association(stream_management, *streams)
         arguments = {
             "return_effective_channel": check_flag(
                 "return_effective_channel", return_effective_channel
@@ -43,19 +43,22 @@ class BeamSelector(CodebookLayer):
             "sweep": check_choice("sweep", sweep, ("wideband", "carrier")),
         }
         super().__init__(resource_grid, codebook, carrier_frequency, arguments, **kwargs)
-        self._sizes: tuple[int, ...] = association.shape
+        self._links: Any = self._links_type(
+            resource_grid, stream_management, self.codebook, self.device
+        )
         self._used_subcarriers = UsedSubcarriers(resource_grid)
         offsets = self._band.offsets(self._band.fft_size)
         self._offsets = self._constant(offsets)
         self._nearest = int(np.abs(offsets[self._band.used]).argmin())
-        link_of_stream, receivers = self._plan(association)
-        self._link_of_stream = self._constant(link_of_stream, "int64")
-        # Different receivers share a beam once all are taken. One receiver's streams never do.
-        same = receivers[:, :, None] == receivers[:, None]
-        self._rivalry = self._constant(np.where(same, same.shape[1], 1))
-        if self.codebook.num_beams < (needed := int(same.sum(2).max())):
-            allowed = f"at least {needed}, one for each stream of a receiver"
-            raise refusal("the codebook's num_beams", self.codebook.num_beams, allowed)
+
+    @property
+    def stream_management(self) -> StreamManagement | None:
+        """The one that the layer was made with."""
+        return self._arguments.stream_management
+
+    def copy_for_link(self, grid: ResourceGrid, carrier: float, **options: Any) -> Self:
+        """Return a layer that has this one's present weights, fixed, and its `sweep`."""
+        return type(self)(grid, self.to_codebook(), carrier, sweep=self._arguments.sweep, **options)
 
     def beam_scores(self, h: Tensor, no: Tensor | None = None) -> Tensor:
         """Return how well each beam suits each stream, [batch, num_arrays, num_streams, num_beams].
@@ -86,44 +89,12 @@ class BeamSelector(CodebookLayer):
             h, self._choose(h, None, None, beam_index), self._is_training(training)
         )
 
-    def _index_shape(self) -> tuple[int, int]:
-        """Return the number of arrays at this end, and the number of streams at each."""
-        raise NotImplementedError
-
-    def _array_axis(self) -> str:
-        """Return the name of the channel's axis that this end's antennas lie on."""
-        raise NotImplementedError
-
-    def _plan(self, association: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Prepare `_links`. Return each stream's link and receiver, [num_arrays, num_streams]."""
-        raise NotImplementedError
-
-    def _links(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
-        """Return the links to score, and their noise.
-
-        The links are [batch, num_links, num_ant, num_far_ant, num_symbols, num_subcarriers], the
-        noise comes in as [batch, num_rx] and leaves as [batch, num_links].
-        """
-        raise NotImplementedError
-
     def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
         raise NotImplementedError
 
     def _checked_channel(self, h: Tensor) -> Tensor:
         h = self._complex(h)
-        num_rx, num_tx, _ = self._sizes
-        if len(h.shape) == 7 and self._arguments.stream_management is None and h.shape[1] != 1:
-            raise refusal(
-                "stream_management", None, f"given for a channel to {h.shape[1]} receivers"
-            )
-        sizes = {"batch": None, "num_rx": num_rx, "num_rx_ant": None, "num_tx": num_tx}
-        sizes |= {"num_tx_ant": None, "num_ofdm_symbols": None, "fft_size": None}
-        guards.check_shape("h", h, **sizes)
-        num_ant = h.shape[list(sizes).index(self._array_axis())]
-        if num_ant != self.codebook.num_ant:
-            allowed = f"the codebook's num_ant, {self.codebook.num_ant}"
-            raise refusal(f"{self._array_axis()} of h", num_ant, allowed)
-        self._used(h)
+        self._links.check_channel(h)
         return h
 
     def _used(self, h: Tensor) -> Tensor:
@@ -146,7 +117,7 @@ class BeamSelector(CodebookLayer):
             raise ValueError("give phi or beam_index to choose the beam, not both")
         if distance is not None and phi is None:
             raise ValueError("distance chooses the beam together with phi: give both, or neither")
-        shape = [backend.shape(h)[0], *self._index_shape()]
+        shape = [backend.shape(h)[0], *self._links.shape]
         if beam_index is not None:
             return self._checked_index(self._per_stream("beam_index", beam_index, shape))
         if phi is None:
@@ -158,10 +129,9 @@ class BeamSelector(CodebookLayer):
             own = self.beam_of_cell(phi, distance)
             if shape[2] == 1:
                 return own
-            scores, valid = self._nearness(phi, own), own >= 0
-        rivalry = (
-            self._rivalry if together is None else self._rivalry * like(together, self._rivalry)
-        )
+            scores, valid = self._cells.nearness(phi, own), own >= 0
+        rivalry = self._links.rivalry
+        rivalry = rivalry if together is None else rivalry * like(together, rivalry)
         index = distinct_best(scores, rivalry)
         return backend.where(guards.per_sample(valid)[:, None, None], index, like(-1, index))
 
@@ -185,7 +155,7 @@ class BeamSelector(CodebookLayer):
         )
         scores = backend.reshape(scores, [batch_size, links.shape[1], self.codebook.num_beams])
         valid = guards.require_finite("h", backend.sum(scores, 2)) & noise_is_valid
-        return backend.take(scores, self._link_of_stream, 1), valid
+        return self._links.by_stream(scores), valid
 
     def _per_stream(self, name: str, value: Any, shape: list[Any]) -> Tensor:
         """Return a value for each stream. Axes of size 1 may be left out of `value`."""

@@ -10,13 +10,14 @@ from sionna.phy.ofdm import ResourceGrid
 from ...codebook import Codebook
 from ...formats import as_codebook
 from ...geometry import SPEED_OF_LIGHT
-from ...tensors import backend, guards, wavefront
-from ...tensors.arithmetic import arange, like, power, scale, turn
+from ...tensors import backend, guards
+from ...tensors.arithmetic import like, power, scale, turn
 from ...tensors.backend import Tensor
 from ...tensors.band import Band
 from ...tensors.sionna_layer import SquintLayer
 from ...theory.prefix import centred_delays
 from ...validation import ARCHITECTURES, check_choice, check_flag, refusal
+from .cell_lookup import CellLookup
 
 CodebookSource = Codebook | str | os.PathLike[str]
 
@@ -79,10 +80,11 @@ class CodebookLayer(SquintLayer):
         self._phase_bits = codebook.design.get("phase_bits")
         delays = centred_delays(codebook) if remove_common_delay else codebook.delays
         self._delays = None if codebook.delays is None else self._constant(delays)
-        self._has_rings = codebook.rings is not None
-        self._has_cells = codebook.is_linear or self._has_rings
-        if self._has_cells:
-            self._add_cells(codebook)
+        self._wavelength = SPEED_OF_LIGHT / band.carrier_frequency
+        has_cells = codebook.is_linear or codebook.rings is not None
+        self._cells: Any = (
+            CellLookup(codebook, self._wavelength, self.device) if has_cells else None
+        )
         if has_variables:
             self._add_variables(codebook)
         else:
@@ -111,22 +113,6 @@ class CodebookLayer(SquintLayer):
         weights = self._rows(self._carrier_weights(training), beam_index)
         delays = None if self._delays is None else self._rows(self._delays, beam_index)
         return guards.poison(weights, beam_index >= 0), delays
-
-    def _add_cells(self, codebook: Codebook) -> None:
-        cells, spacing = codebook.angular_geometry("the choice of a beam by phi")
-        rings = codebook.rings
-        self._num_rings = 1 if rings is None else rings.num_rings
-        self._wavelength = SPEED_OF_LIGHT / self._band.carrier_frequency
-        self._half_length = (codebook.num_ant - 1) / 2 * spacing * self._wavelength
-        self._upper_edges = self._constant(np.append(cells.edges[1:-1], 2.0))
-        self._beam_of_each_cell = self._constant(cells.beams * self._num_rings, "int64")
-        if rings is not None:
-            self._outer_edges = self._constant(np.append(rings.edges[1:-1], np.inf))
-        # A beam without a cell comes last.
-        centres = np.full(codebook.num_beams // self._num_rings, 4.0)
-        by_width = np.argsort(cells.probabilities, kind="stable")
-        centres[cells.beams[by_width]] = cells.centres[by_width]
-        self._centres = self._constant(np.repeat(centres, self._num_rings))
 
     def _add_variables(self, codebook: Codebook) -> None:
         def variable(name: str, value: np.ndarray) -> Any:
@@ -184,30 +170,6 @@ class CodebookLayer(SquintLayer):
 
         `distance`, in metres, is shaped like `phi`. A near-field codebook needs it.
         """
-        if not self._has_cells:
+        if self._cells is None:
             self.codebook.angular_geometry("the choice of a beam by phi")
-        valid = self._valid_users(phi, distance)
-        phi = backend.stop_gradient(backend.where(valid, phi, like(0, phi)))
-        cell = backend.count_not_above(self._upper_edges, phi)
-        index = backend.take(self._beam_of_each_cell, cell)
-        if self._has_rings:
-            distance = backend.stop_gradient(backend.where(valid, distance, like(0, phi)))
-            index = index + backend.count_not_above(self._outer_edges, distance)
-        return backend.where(valid, index, like(-1, index))
-
-    def _valid_users(self, phi: Tensor, distance: Tensor | None) -> Tensor:
-        valid = guards.require_angles(phi)
-        if distance is not None:
-            return valid & wavefront.require_outside("distance", distance, self._half_length)
-        if self._has_rings:
-            raise refusal("distance", None, "given with phi, in metres, for a near-field codebook")
-        return valid
-
-    def _nearness(self, phi: Tensor, own: Tensor) -> Tensor:
-        """Rank the beams for each user, [..., num_beams]: its own, then by angle, then by ring."""
-        beams = arange(self.codebook.num_beams, own)
-        nearness = 8 - backend.abs(phi[..., None] - self._centres)
-        if self._has_rings:
-            apart = backend.abs(own[..., None] % self._num_rings - beams % self._num_rings)
-            nearness = nearness - 1e-12 * like(apart, phi)
-        return backend.where(own[..., None] == beams, like(16, phi), nearness)
+        return self._cells(phi, distance)

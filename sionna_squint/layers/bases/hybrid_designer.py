@@ -19,6 +19,9 @@ from ...tensors.backend import Tensor
 from ...validation import ANGLE_RULE, check_choice, check_integer, refusal
 from .two_stage_layer import TwoStageLayer
 
+# A climb may move a line past plain steering, to line up the rays that its antennas see.
+_SPARE_SAMPLES = 2
+
 
 class HybridDesigner(TwoStageLayer):
     """One end of a link that designs its analog and digital stages from the channel."""
@@ -94,14 +97,30 @@ class HybridDesigner(TwoStageLayer):
         elements = config.get("layout")
         return super().from_config(config | {"layout": elements and ArrayLayout(**elements)})
 
+    @property
+    def layout(self) -> ArrayLayout | None:
+        """The one that the layer was made with."""
+        return self._arguments.layout
+
+    def line_lead(self, reach: float) -> float:
+        """Return how far a designed delay may lie from its chain's mean, in carrier periods.
+
+        The lines make up for the array, whose elements lie `reach` wavelengths from its centre.
+        """
+        if not self._has_delays:
+            return 0.0
+        usual = reach + _SPARE_SAMPLES / (self._band.step * self._band.fft_size)
+        return usual if self._arguments.max_delay is None else min(usual, self._arguments.max_delay)
+
     def _for_array(self, source: RaySource) -> dict[str, Any]:
-        if (layout := self._arguments.layout) is None:
-            return {"layout": source.layout("tx")} if self._steers else {}
+        end, owner = ("tx", "precoder") if self._transmits else ("rx", "combiner")
+        if self.layout is None:
+            return {"layout": source.layout(end)} if self._steers else {}
         try:
-            check_fit(layout, source.layout("tx"))
+            check_fit(self.layout, source.layout(end))
         except ValueError:
-            allowed = "that of channel_model's transmit array, or left out"
-            raise refusal("the precoder's layout", layout, allowed) from None
+            allowed = f"that of channel_model's {end}_array, or left out"
+            raise refusal(f"the {owner}'s layout", self.layout, allowed) from None
         return {}
 
     def design(

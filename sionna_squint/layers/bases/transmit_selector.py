@@ -1,8 +1,6 @@
-"""The transmitter's side of `BeamSelector`: its links, its streams' powers, and pairs of beams."""
+"""The transmitter's side of `BeamSelector`: its streams' powers, and pairs of beams."""
 
 from typing import Any
-
-import numpy as np
 
 from ...tensors import backend, guards
 from ...tensors.arithmetic import arange, like, pad_rank, reciprocal_or_one, scale
@@ -10,11 +8,13 @@ from ...tensors.backend import Tensor
 from ...validation import refusal
 from ..combiner import CodebookCombiner
 from .beam_selector import BeamSelector
-from .scores import best_pairs
+from .stream_links import TransmitLinks
 
 
 class TransmitSelector(BeamSelector):
     """Gives each stream a transmit beam, judged on the channel to the stream's own receiver."""
+
+    _links_type = TransmitLinks
 
     def select_beams(
         self,
@@ -62,47 +62,7 @@ class TransmitSelector(BeamSelector):
 
         The streams choose in order, each the best pair whose two beams are still free.
         """
-        scores = self.pair_scores(h, combiner, no)
-        num_tx, num_streams = self._index_shape()
-        transmitters = [j for j in range(num_tx) for _ in range(num_streams)]
-        flat = backend.reshape(scores, [-1, num_tx * num_streams, *scores.shape[3:]])
-        valid = guards.per_sample(backend.is_finite(flat))[:, None]
-        at_tx, at_rx = (
-            backend.where(valid, index, like(-1, index))
-            for index in best_pairs(flat, transmitters, self._receiver_of)
-        )
-        by_receiver = backend.take(at_rx, self._by_receiver, 1)
-        return (
-            backend.reshape(at_tx, [-1, num_tx, num_streams]),
-            backend.reshape(by_receiver, [-1, self._sizes[0], len(transmitters) // self._sizes[0]]),
-        )
-
-    def _index_shape(self) -> tuple[int, int]:
-        return self._sizes[1], self._sizes[2]
-
-    def _array_axis(self) -> str:
-        return "num_tx_ant"
-
-    def _plan(self, association: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        num_tx, receivers = association.shape[1], association.argmax(axis=0)
-        pair = receivers * num_tx + np.arange(num_tx)[:, None]
-        served, link_of_stream = np.unique(pair, return_inverse=True)
-        self._served = self._constant(served, "int64")
-        self._own_links = self._constant(
-            served[np.argsort(served % num_tx, kind="stable")], "int64"
-        )
-        self._receiver_of = tuple(receivers.ravel().tolist())
-        self._by_receiver = self._constant(np.argsort(receivers.ravel(), kind="stable"), "int64")
-        self._stream_shares = self._constant(association / association[0].sum())
-        return link_of_stream.reshape(pair.shape), receivers
-
-    def _links(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
-        num_rx, num_tx, _ = self._sizes
-        links = backend.transpose(h, (0, 1, 3, 4, 2, 5, 6))
-        links = backend.reshape(links, [-1, num_rx * num_tx, *links.shape[3:]])
-        if self._served.shape[0] < num_rx * num_tx:
-            links = backend.take(links, self._served, 1)
-        return links, None if no is None else backend.take(no, self._served // num_tx, 1)
+        return self._links.best_pairs(self.pair_scores(h, combiner, no))
 
     def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
         weights = self._weights_over_band(index, h.shape[-1], training)
@@ -111,7 +71,7 @@ class TransmitSelector(BeamSelector):
     def _checked_power(self, tx_power: Any, h: Tensor) -> Tensor:
         """Return [batch, num_tx, num_streams_per_tx, 1 or num_ofdm_symbols, 1 or fft_size]."""
         power = guards.as_real("tx_power", tx_power, self.device)
-        streams = [backend.shape(h)[0], *self._index_shape()]
+        streams = [backend.shape(h)[0], *self._links.shape]
         whole = [*streams, h.shape[5], self._band.fft_size]
         if not guards.fits(power.shape, whole[: len(power.shape)], broadcast=True):
             axes = "[batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size]"
@@ -138,7 +98,7 @@ class TransmitSelector(BeamSelector):
         together = backend.einsum("bjstm,bjrtm->bjsr", is_sent, is_sent) > 0
         if no is not None:
             level = backend.sum(power, (3, 4)) * reciprocal_or_one(backend.sum(is_sent, (3, 4)))
-            at_receiver = backend.einsum("ijs,bjs->bi", self._stream_shares, level)
+            at_receiver = backend.einsum("ijs,bjs->bi", self._links.shares, level)
             no = guards.poison(*guards.noise_variance(no, backend.shape(h)[:3], self.device))
             no = no * reciprocal_or_one(backend.stop_gradient(at_receiver))[..., None]
         return self._choose(h, no, phi, beam_index, distance, together)

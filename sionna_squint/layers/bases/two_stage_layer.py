@@ -72,22 +72,38 @@ class TwoStageLayer(SquintLayer):
         h = self._checked_channel("h", h)
         return self._through(h, self._over_band(self._checked_weights(weights, h)))
 
+    @property
+    def stream_management(self) -> StreamManagement | None:
+        """The one that the layer was made with."""
+        return self._arguments.stream_management
+
+    @property
+    def has_delay_lines(self) -> bool:
+        """Whether the analog stage has any."""
+        return self._has_delays
+
     def copy_for_link(
-        self, grid: ResourceGrid, carrier: float, source: RaySource, **placement: Any
+        self,
+        grid: ResourceGrid,
+        carrier: float,
+        source: RaySource,
+        stream_management: StreamManagement | None = None,
+        **placement: Any,
     ) -> Self:
-        """Return a copy for a link's transmit array, precision and device, or say what differs."""
+        """Return a copy for a link's array, users, precision and device, or say what differs."""
+        owner = "the precoder's" if self._transmits else "the combiner's"
         ours = _plan(self._arguments.resource_grid, self._band.carrier_frequency)
         for name, value in _plan(grid, carrier).items():
             if value != ours[name]:
-                raise refusal(f"the precoder's {name}", ours[name], f"the link's, {value}")
-        streams = (self._num_rx, self._num_tx, self._num_streams_per_tx)
-        if streams != (wanted := (1, 1, grid.num_streams_per_tx)):
-            name = "the precoder's receivers, transmitters and streams"
-            raise refusal(name, streams, f"the link's, {wanted}")
-        return type(self)(**vars(self._arguments) | self._for_array(source), **placement)
+                raise refusal(f"{owner} {name}", ours[name], f"the link's, {value}")
+        streams = (self._num_tx, self._num_streams_per_tx)
+        if streams != (wanted := (grid.num_tx, grid.num_streams_per_tx)):
+            raise refusal(f"{owner} transmitters and streams", streams, f"the link's, {wanted}")
+        changes = self._for_array(source) | {"stream_management": stream_management}
+        return type(self)(**vars(self._arguments) | changes, **placement)
 
     def _for_array(self, source: RaySource) -> dict[str, Any]:
-        """Return the arguments to change for a model's transmit array, or refuse the array."""
+        """Return the arguments to change for a model's array at this end, or refuse the array."""
         raise NotImplementedError
 
     def _set_up(self, stage: str | None = None, **options: Any) -> str:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 from sionna.phy.utils import ebnodb2no
@@ -10,34 +9,24 @@ from sionna.phy.utils import ebnodb2no
 from ... import limits
 from ...codebook import Codebook
 from ...formats import as_codebook
-from ...geometry import SPEED_OF_LIGHT
-from ...rings import check_distances
 from ...tensors import backend, guards
 from ...tensors.arithmetic import like
 from ...tensors.backend import Tensor
 from ...tensors.band import Band
-from ...tensors.saving import grid_for
 from ...tensors.sionna_layer import SquintLayer, register
 from ...theory.overhead import data_share
 from ...training.methods import METHODS
 from ...validation import (
     BITS_PER_SYMBOL,
-    check_angles,
     check_choice,
     check_coderate,
     check_flag,
     check_integer,
-    check_reals,
-    check_scalar,
-    refusal,
 )
-from ..bases.codebook_layer import CodebookSource
-from ..codebook_rzf import CodebookRZFPrecoder
-from ..hybrid_precoder import HybridPrecoder
 from ..metrics import SpectralEfficiency
-from .channels import LineOfSight, Multipath, Setup
-from .precoded import Precoded
-from .training import trainer_for
+from .arguments import TrainedBeams, checked_end, checked_normalization, checked_places
+from .assembly import Stages
+from .model_users import Topology
 from .transceiver import Transceiver
 
 _INTERPOLATIONS = ("nn", "lin", "lin_time_avg")
@@ -49,33 +38,42 @@ class SquintLink(SquintLayer):
 
     .. math::
 
-        \mathbf{y}(t, f) = \mathbf{H}(t, f)\, \mathbf{W}(f)\, \mathbf{x}(t, f) + \mathbf{n}(t, f)
+        \mathbf{y}(t, f) = \mathbf{C}(f)^T \big(\mathbf{H}(t, f)\, \mathbf{W}(f)\,
+        \mathbf{x}(t, f) + \mathbf{n}(t, f)\big)
 
-    Each sample is one user: a line of sight served by its cell's beam `W`, or a draw of
-    `channel_model` served by the beams with the best SE or by a precoder. Eb/N0 is before array
-    gain and, as in Sionna's `ebnodb2no`, pays for the grid's pilots and cyclic prefix. Each stream
-    has unit power. The receiver's timing removes the first ray's delay and a beam's common delay.
-
-    Several streams, and precoders, need a `channel_model` and the frequency domain.
+    Each sample is one drop of users, on a line of sight or from `channel_model`. `W` and `C` are
+    the two ends' weights, set once a slot. A lone stream on a line of sight gets its cell's beam,
+    and any other the beam, or pair of beams, with the best SE. Each stream has unit power, so
+    Eb/N0 is each user's own. It is before array gain and, as in Sionna's `ebnodb2no`, pays for the
+    grid's pilots and cyclic prefix. Timing removes each user's first delay and a beam's common one.
 
     Args:
-        resource_grid: for one transmitter. Every codeword is spread over all of its streams.
-        codebook: a Codebook, the name of a shipped one, or a path. Or a `HybridPrecoder` or
-            `CodebookRZFPrecoder` for the same subcarriers and streams, which designs once a slot
-            from the true channel. The link runs a copy, at its own precision and with the layout
-            of the model's transmit array.
+        resource_grid: gives the transmitters and their streams. Each of a user's codewords is
+            spread over all of its streams.
+        codebook: the transmitters' weights. A Codebook, the name of a shipped one, or a path; a
+            `CodebookPrecoder`, `CodebookRZFPrecoder` or `HybridPrecoder`; or None, to send each
+            stream from its own antenna. The link runs a copy of a layer, at its own precision and
+            with the layout of the model's array.
         carrier_frequency: of the DC subcarrier, in Hz.
+        combiner: the receivers' weights: a codebook, a `CodebookCombiner` or a `HybridCombiner`.
+            By default each antenna has an RF chain. But if the model's transmitters have one
+            antenna, `codebook` receives.
+        stream_management: which receiver each stream is for. By default that of the layers, or
+            else one receiver takes all.
         num_bits_per_symbol: 2, 4, 6 or 8, for Gray-coded QAM.
         coderate: of the 5G LDPC code, or None for no code. A grid too large for one codeword
             holds several equal ones, interleaved over all of it.
         perfect_csi: False estimates the channel from the grid's pilots by least squares.
         squint: False computes the array's phases at the carrier alone, as Sionna does.
-        phi: one fixed spatial angle. By default angles are drawn as the codebook's cells say.
-        distance: one fixed distance, in metres. By default distances are drawn as a near-field
-            codebook's rings say, and any other codebook meets plane waves.
-        channel_model: a TR 38.901 model or a `RayDataset` of one link, in place of the line of
-            sight. The codebook's array transmits, or receives from a single antenna.
-        normalize_channel: give each draw of `channel_model` unit mean power an antenna pair.
+        phi, psi: fixed direction cosines along y and z, one or one for each user. By default they
+            are drawn as the codebook's cells say. With `phi` alone, `psi` is 0.
+        distance: likewise, in metres. By default distances are drawn as a near-field codebook's
+            rings say, and any other array meets plane waves.
+        channel_model: a TR 38.901 model or a `RayDataset`, in place of the line of sight.
+        topology: a function from the batch size to the arguments of the model's `set_topology`,
+            which then gets new users in each call.
+        normalize_channel: True gives each link of `channel_model` unit mean power an antenna
+            pair. "drop" gives that to the mean over a sample's users, who stay unequal.
         interpolation_type: between pilots, as in `LSChannelEstimator`: "nn", "lin" or
             "lin_time_avg".
         domain: "time" sends samples through Sionna's OFDM modulator and demodulator, with delay
@@ -88,54 +86,58 @@ class SquintLink(SquintLayer):
         probes, num_repetitions: as in `BeamTraining`.
 
     Call arguments:
-        batch_size: the number of users.
+        batch_size: the number of drops.
         ebno_db: a scalar or [batch].
-        phi, distance: a scalar or [batch] each, for this call.
+        phi, psi, distance: for this call. A scalar or [batch] for one user, and for several
+            [num_users] or [batch, num_users].
 
     Returns:
-        b, b_hat: [batch, num_codewords, k]. Without a code the whole grid is one block.
+        b, b_hat: [batch, num_codewords, k], or with several users [batch, num_users,
+            num_codewords, k]. Without a code a user's whole grid is one block.
     """
 
     def __init__(
         self,
         resource_grid: ResourceGrid,
-        codebook: CodebookSource | HybridPrecoder | CodebookRZFPrecoder,
+        codebook: Any,
         carrier_frequency: float,
         *,
+        combiner: Any = None,
+        stream_management: StreamManagement | None = None,
         num_bits_per_symbol: int = 2,
         coderate: float | None = 0.5,
         perfect_csi: bool = True,
         squint: bool = True,
-        phi: float | None = None,
-        distance: float | None = None,
+        phi: Any = None,
+        psi: Any = None,
+        distance: Any = None,
         channel_model: Any = None,
-        normalize_channel: bool = True,
+        topology: Topology | None = None,
+        normalize_channel: bool | str = True,
         interpolation_type: str = "nn",
         domain: str = "frequency",
         maximum_delay_spread: float | None = None,
         beam_training: str | None = None,
-        probes: CodebookSource | None = None,
+        probes: Any = None,
         num_repetitions: int = 1,
         **kwargs: Any,
     ) -> None:
-        carrier_frequency = Band.of(resource_grid, carrier_frequency).carrier_frequency
-        if resource_grid.num_tx != 1:
-            name = "the link's receivers and resource_grid's num_tx"
-            raise refusal(name, (1, resource_grid.num_tx), "(1, 1), a single link")
-        num_streams, beams = int(resource_grid.num_streams_per_tx), _checked_beams(codebook)
+        carrier = Band.of(resource_grid, carrier_frequency).carrier_frequency
         bits = int(check_choice("num_bits_per_symbol", num_bits_per_symbol, BITS_PER_SYMBOL))
         arguments = {
             "resource_grid": resource_grid,
-            "codebook": beams,
-            "carrier_frequency": carrier_frequency,
+            "codebook": checked_end("codebook", codebook, resource_grid, carrier),
+            "carrier_frequency": carrier,
+            "combiner": checked_end("combiner", combiner, resource_grid, carrier),
+            "stream_management": stream_management,
             "num_bits_per_symbol": bits,
             "coderate": check_coderate(coderate),
             "perfect_csi": check_flag("perfect_csi", perfect_csi),
             "squint": check_flag("squint", squint),
-            "phi": None if phi is None else check_scalar("phi", check_angles(phi)),
-            "distance": _checked_distance(distance, beams, carrier_frequency),
+            **checked_places(phi, psi, distance),
             "channel_model": channel_model,
-            "normalize_channel": check_flag("normalize_channel", normalize_channel),
+            "topology": topology,
+            "normalize_channel": checked_normalization(normalize_channel),
             "interpolation_type": check_choice(
                 "interpolation_type", interpolation_type, _INTERPOLATIONS
             ),
@@ -146,37 +148,32 @@ class SquintLink(SquintLayer):
             "num_repetitions": check_integer("num_repetitions", num_repetitions),
         }
         super().__init__(arguments, **kwargs)
-        self._has_rings = isinstance(beams, Codebook) and beams.rings is not None
-        self._check_place(phi, distance)
-        if maximum_delay_spread is not None and (domain != "time" or channel_model is None):
-            allowed = 'left out unless there is a channel_model and domain="time"'
-            raise refusal("maximum_delay_spread", maximum_delay_spread, allowed)
-        self._trainer = trainer_for(self._arguments, **self._placement)
-        self._channel = self._make_channel()
-        streams = StreamManagement(np.ones((1, 1), int), num_streams)
-        self._spectral_efficiency = SpectralEfficiency(resource_grid, streams, **self._placement)
-        self._transceiver = Transceiver(
-            grid_for(resource_grid, **self._placement),
-            bits,
-            coderate,
-            perfect_csi,
-            interpolation_type,
-            self._channel.lags,
-            **self._placement,
+        self._stages = Stages(self._arguments, self._placement)
+        self._trained = TrainedBeams(codebook, combiner)
+        plan = self._stages.plan
+        self._transceiver = Transceiver(plan, bits, coderate, perfect_csi, interpolation_type)
+        self._spectral_efficiency = SpectralEfficiency(
+            resource_grid, plan.streams, per_stream=True, **self._placement
         )
         # `ebnodb2no` takes the streams to share unit power, where each of these has it.
-        self._noise_at_0_db = self._constant(
-            num_streams
-            * backend.to_numpy(
-                ebnodb2no(0.0, bits, self.coderate, resource_grid, precision="double")
-            ),
-            self.rdtype,
-        )
+        shared = ebnodb2no(0.0, bits, self.coderate, resource_grid, precision="double")
+        noise = plan.num_streams_per_tx * backend.to_numpy(shared)
+        self._noise_at_0_db = self._constant(noise, self.rdtype)
 
     @property
     def channel_model(self) -> Any:
         """The link's channel model, or None on a line of sight."""
         return self._arguments.channel_model
+
+    @property
+    def topology(self) -> Topology | None:
+        """The function that drops new users in each call, if any."""
+        return self._arguments.topology
+
+    @property
+    def num_users(self) -> int:
+        """The users in one drop, numbered as their streams are."""
+        return self._stages.plan.num_users
 
     @property
     def coderate(self) -> float:
@@ -186,12 +183,12 @@ class SquintLink(SquintLayer):
     @property
     def num_pilots(self) -> int:
         """The OFDM symbols that one beam training takes, and 0 without one."""
-        return 0 if self._trainer is None else self._trainer.num_pilots
+        return self._stages.knowledge.num_pilots
 
     @property
     def probes(self) -> Codebook | None:
         """The beams that may carry those pilots. `cyclic_prefix_length` tells their prefix."""
-        return None if self._trainer is None else self._trainer.probes
+        return self._stages.knowledge.probes
 
     def net_se(self, se: Tensor, coherence_length: int) -> Tensor:
         """Return what is left of `measure`'s SE if every `coherence_length` OFDM symbols train."""
@@ -208,8 +205,10 @@ class SquintLink(SquintLayer):
         ebno_db: Tensor,
         phi: Tensor | None = None,
         distance: Tensor | None = None,
+        psi: Tensor | None = None,
     ) -> tuple[Tensor, Tensor]:
-        return self._run(batch_size, ebno_db, phi, distance)[:2]
+        b, b_hat, _, _ = self._run(batch_size, ebno_db, phi=phi, psi=psi, distance=distance)
+        return (b[:, 0], b_hat[:, 0]) if self.num_users == 1 else (b, b_hat)
 
     def measure(
         self,
@@ -218,107 +217,55 @@ class SquintLink(SquintLayer):
         phi: Tensor | None = None,
         snr_db: Tensor | None = None,
         distance: Tensor | None = None,
+        psi: Tensor | None = None,
+        *,
+        per_user: bool = False,
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """Return `b`, `b_hat` and the SE of the same users, [batch], in bit/s/Hz.
+        """Return `b`, `b_hat` and the SE of the same drops, [batch], in bit/s/Hz.
 
         The SE assumes perfect CSI and, in either domain, a long enough prefix. It is at the link's
-        own noise, or at `snr_db` for each stream before array gain. It sums the streams. Beams and
-        precoders are always chosen for the link's own noise.
+        own noise, or at `snr_db` for each stream before array gain. It sums the streams of all
+        users. Beams and precoders are always chosen for the link's own noise.
+
+        With `per_user` the SE is [batch, num_users], and the bits have that axis for one user too.
         """
-        b, b_hat, h, no = self._run(batch_size, ebno_db, phi, distance)
+        check_flag("per_user", per_user)
+        b, b_hat, h, no = self._run(batch_size, ebno_db, phi=phi, psi=psi, distance=distance)
         if snr_db is not None:
             snr_db, valid = self._decibels("snr_db", snr_db, backend.shape(no)[0])
             no = guards.poison(10 ** (-snr_db / 10), valid)
-        return b, b_hat, self._spectral_efficiency(h, no)
+        by_user = [-1, self.num_users, self._stages.plan.num_streams_per_user]
+        se = backend.sum(backend.reshape(self._spectral_efficiency(h, no), by_user), 2)
+        if per_user:
+            return b, b_hat, se
+        bits = (b[:, 0], b_hat[:, 0]) if self.num_users == 1 else (b, b_hat)
+        return *bits, backend.sum(se, 1)
 
-    def _make_channel(self) -> Any:
-        given = self._arguments
-        grid, beams, model = given.resource_grid, given.codebook, given.channel_model
-        carrier, in_time = given.carrier_frequency, given.domain == "time"
-        # On subcarriers and with perfect CSI, a common delay would only turn the noise.
-        is_timed = in_time or not given.perfect_csi
-        if isinstance(beams, Codebook) and grid.num_streams_per_tx == 1:
-            setup = Setup(
-                grid,
-                beams,
-                carrier,
-                given.squint,
-                in_time,
-                is_timed,
-                self._placement,
-                self._trainer,
-            )
-            if model is None:
-                return LineOfSight(setup)
-            return Multipath(setup, model, given.normalize_channel, given.maximum_delay_spread)
-        case = "several streams" if isinstance(beams, Codebook) else f"a {type(beams).__name__}"
-        if model is None:
-            raise refusal("channel_model", None, f"given for {case}, to give the two arrays")
-        if in_time:
-            raise refusal("domain", given.domain, f"'frequency' for {case}")
-        options = {"squint": given.squint, "normalize": given.normalize_channel} | self._placement
-        return Precoded(
-            grid, beams, carrier, model, is_timed=is_timed, trainer=self._trainer, **options
-        )
-
-    def _run(
-        self, batch_size: Any, ebno_db: Tensor, phi: Tensor | None, distance: Tensor | None
-    ) -> tuple[Tensor, ...]:
-        batch_size = guards.checked_count("batch_size", batch_size)
+    def _run(self, batch_size: Any, ebno_db: Tensor, **given: Any) -> tuple[Tensor, ...]:
+        """Return the bits, their estimates, the effective channel and the noise variance."""
+        stages, batch_size = self._stages, guards.checked_count("batch_size", batch_size)
         ebno_db, valid = self._decibels("ebno_db", ebno_db, batch_size)
         no = self.noise_variance(ebno_db)
-        self._check_place(phi, distance)
-        if self._arguments.channel_model is None:
-            h, taps = self._channel(*self._users(batch_size, phi, distance), no)
+
+        places = stages.users.place(batch_size, **given)
+        if stages.shortcut is None:
+            draw = stages.channel(stages.users.rays(places))
+            known = stages.knowledge(places, draw, no)
+            weights = stages.weights(known, no)
+            path = stages.air.path(draw, weights)
         else:
-            h, taps = self._channel(batch_size, no)
-        channel = h if taps is None else taps
+            path = stages.shortcut(places, no, stages.air.lags)
+        b, x = self._transceiver.send(batch_size)
+        y, h = stages.air(x, path, no)
+        b_hat = self._transceiver.receive(y, h, no)
+
         # Hard decisions would turn a NaN channel into plausible bits.
-        valid = valid & backend.is_finite(backend.real(channel[:, 0, 0, 0, 0, 0, 0]))
-        b, b_hat = self._transceiver(batch_size, channel, no)
-        return b, guards.poison(b_hat, valid), h, guards.poison(no, valid)
+        valid = valid & guards.per_sample(backend.is_finite(backend.real(h[..., 0, 0])))
+        valid = self._trained.still_the_same(valid)
+        return b, guards.poison(b_hat, valid), path.h, guards.poison(no, valid)
 
     def _decibels(self, name: str, value: Any, batch_size: Any) -> tuple[Tensor, Tensor]:
-        level = self._for_batch(name, value, batch_size)
+        level = guards.batch_values(name, value, self.device, batch_size)
         valid = backend.abs(level) <= limits.MAX_DECIBELS
         guards.require(valid, name, level, f"finite and within {limits.MAX_DECIBELS:g} dB of 0")
         return backend.where(valid, level, like(0, level)), valid
-
-    def _users(self, batch_size: Any, phi: Any, distance: Any) -> tuple[Tensor, Tensor | None]:
-        """Return the call's angles and distances, or else the link's, or else random ones."""
-        phi = self._arguments.phi if phi is None else phi
-        distance = self._arguments.distance if distance is None else distance
-        is_open = phi is None or (self._has_rings and distance is None)
-        drawn = self._channel.random_users(batch_size) if is_open else (None, None)
-        return (
-            drawn[0] if phi is None else self._for_batch("phi", phi, batch_size),
-            drawn[1] if distance is None else self._for_batch("distance", distance, batch_size),
-        )
-
-    def _for_batch(self, name: str, value: Any, batch_size: Any) -> Tensor:
-        return guards.batch_values(name, value, self.device, batch_size)
-
-    def _check_place(self, phi: Any, distance: Any) -> None:
-        for name, value in (("phi", phi), ("distance", distance)):
-            if value is not None and self._arguments.channel_model is not None:
-                raise refusal(name, value, "left out with a channel_model, which has its own users")
-        if distance is not None and not self._has_rings and self._arguments.domain == "time":
-            allowed = "left out in the time domain, whose taps follow a codebook's rings, if any"
-            raise refusal("distance", distance, f"{allowed}; replace(rings=...) gives it some")
-
-
-def _checked_distance(distance: Any, beams: Any, carrier_frequency: float) -> float | None:
-    if distance is None or not isinstance(beams, Codebook):
-        return distance
-    reach = beams.layout.reach * SPEED_OF_LIGHT / carrier_frequency
-    finite = check_reals("distance", distance)
-    return check_scalar("distance", check_distances(finite, "distance", float(reach)))
-
-
-def _checked_beams(codebook: Any) -> Codebook | HybridPrecoder | CodebookRZFPrecoder:
-    if isinstance(codebook, HybridPrecoder | CodebookRZFPrecoder):
-        return codebook
-    if isinstance(codebook, SquintLayer):
-        allowed = "a Codebook, its name or path, a HybridPrecoder or a CodebookRZFPrecoder"
-        raise refusal("codebook", type(codebook).__name__, allowed)
-    return as_codebook(codebook)

@@ -1,36 +1,71 @@
-"""From the sent resource grid to the received one, in the frequency or the time domain."""
+"""The fifth stage: from the sent resource grid to the received one, in either domain."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sionna.phy.channel import ApplyOFDMChannel, ApplyTimeChannel
+from sionna.phy.channel import AWGN, ApplyOFDMChannel, ApplyTimeChannel
 from sionna.phy.ofdm import OFDMDemodulator, OFDMModulator, ResourceGrid
 
 from ...geometry import subcarrier_indices
+from ...precoding.solve import HybridWeights
 from ...tensors import backend
 from ...tensors.backend import Tensor
 from ...tensors.sionna_layer import DTYPES
 from ...validation import ComplexArray, IntArray
+from .channel import Draw
+from .weights import SlotWeights
 
 _PILOT_SEED = 1
+
+
+@dataclass(frozen=True)
+class Path:
+    """What lies between the streams and the equaliser.
+
+    Attributes:
+        h: the effective channel on the grid, through all weights.
+        taps: in the time domain, those between the RF chains.
+        precoder, combiner: the digital stages around the taps, where there are any.
+    """
+
+    h: Tensor
+    taps: Tensor | None = None
+    precoder: Tensor | None = None
+    combiner: Tensor | None = None
 
 
 class OnSubcarriers:
     """Each subcarrier on its own, as if the prefix were long enough."""
 
+    lags = None
+
     def __init__(self, **placement: Any) -> None:
         self._apply_channel = ApplyOFDMChannel(**placement)
 
-    def __call__(self, x: Tensor, h: Tensor, no: Tensor) -> tuple[Tensor, Tensor]:
+    def path(self, draw: Draw, weights: SlotWeights) -> Path:
+        """Return a draw through the weights."""
+        return Path(draw.through(weights))
+
+    def __call__(self, x: Tensor, path: Path, no: Tensor) -> tuple[Tensor, Tensor]:
         """Return the received grid, and the channel that a perfect receiver would know."""
-        return self._apply_channel(x, h, no), h
+        return self._apply_channel(x, path.h, no), path.h
 
 
 class InSamples:
     """Sionna's OFDM modulator, time channel and demodulator, for taps from `l_min` to `l_max`."""
 
-    def __init__(self, grid: ResourceGrid, l_min: int, l_max: int, **placement: Any) -> None:
+    def __init__(
+        self,
+        grid: ResourceGrid,
+        l_min: int,
+        l_max: int,
+        chain_taps: Callable[[Draw, HybridWeights, HybridWeights], Tensor],
+        **placement: Any,
+    ) -> None:
+        self.lags, self._chain_taps, self._awgn = (l_min, l_max), chain_taps, AWGN(**placement)
         prefix, fft_size = int(grid.cyclic_prefix_length), int(grid.fft_size)
         self._num_samples, self._num_symbols = (
             int(grid.num_time_samples),
@@ -53,19 +88,35 @@ class InSamples:
             placement.get("device"),
         )
 
-    def __call__(self, x: Tensor, taps: Tensor, no: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the received grid, and what each subcarrier keeps of its own symbol.
+    def path(self, draw: Draw, weights: SlotWeights) -> Path:
+        """Return a draw through the weights."""
+        tx, rx = weights.hardware()
+        return Path(draw.through(weights), self._chain_taps(draw, tx, rx), tx.digital, rx.digital)
 
-        `taps` is [batch, 1, num_rx_ant, 1, 1, 1 or all samples, num_taps].
-        """
-        y = self._apply_channel(self._modulator(x), taps, no)
+    def __call__(self, x: Tensor, path: Path, no: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the received grid, and what each subcarrier keeps of its own symbol."""
+        h = self._on_own_subcarrier(path.taps)
+        if path.precoder is not None:
+            x = backend.einsum("bjcsm,bjstm->bjctm", path.precoder, x)
+            h = backend.einsum("bjcsm,bidjctm->bidjstm", path.precoder, h)
+        y = self._apply_channel(
+            self._modulator(x), path.taps, no if path.combiner is None else None
+        )
         y = self._demodulator(y[..., self._skipped : self._skipped + self._num_samples])
+        if path.combiner is not None:
+            # The chains share their antennas' noise, which the digital stage makes white again.
+            y = self._awgn(backend.einsum("bidrm,bidtm->birtm", path.combiner, y), no)
+            h = backend.einsum("bidrm,bidjstm->birjstm", path.combiner, h)
+        return y, h
+
+    def _on_own_subcarrier(self, taps: Tensor) -> Tensor:
         if taps.shape[5] > 1:
             taps = taps[..., self._first_middle :: self._stride, :][..., : self._num_symbols, :]
         *links, num_times, num_taps = backend.shape(taps)
         h = backend.matmul(backend.reshape(taps, [-1, num_taps]), self._to_subcarriers)
-        h = backend.reshape(h, [*links, num_times, y.shape[-1]])
-        return y, backend.broadcast_to(h, [*links, self._num_symbols, y.shape[-1]])
+        fft_size = self._to_subcarriers.shape[1]
+        h = backend.reshape(h, [*links, num_times, fft_size])
+        return backend.broadcast_to(h, [*links, self._num_symbols, fft_size])
 
 
 def pilot_symbol(grid: ResourceGrid) -> ComplexArray:

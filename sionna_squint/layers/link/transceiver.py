@@ -1,4 +1,4 @@
-"""Sionna's blocks from bits to the resource grid and back, for one transmitter and one receiver."""
+"""Sionna's blocks from bits to the resource grid and back, with codewords for each user."""
 
 import math
 from typing import Any
@@ -7,15 +7,15 @@ import numpy as np
 from sionna.phy.fec.interleaving import Deinterleaver, RandomInterleaver
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.mapping import BinarySource, Demapper, Mapper
-from sionna.phy.mimo import StreamManagement
-from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGrid, ResourceGridMapper
+from sionna.phy.ofdm import LMMSEEqualizer, LSChannelEstimator, ResourceGridMapper
 
 from ...tensors import backend
 from ...tensors.arithmetic import like
 from ...tensors.backend import Tensor
 from ...tensors.band import UsedSubcarriers
+from ...tensors.saving import grid_for
 from ...validation import CODERATES, refusal
-from .air import InSamples, OnSubcarriers
+from .plan import Plan
 
 _MIN_RATE, _MAX_RATE = CODERATES
 _MIN_INFO_BITS = 12
@@ -60,25 +60,24 @@ class _Permutation:
 
 
 class Transceiver:
-    """Sends random bits over the streams of a channel, and returns them with their estimates."""
+    """The first block and the last: each user's bits onto its streams, and back."""
 
     def __init__(
         self,
-        resource_grid: ResourceGrid,
+        plan: Plan,
         num_bits_per_symbol: int,
         coderate: float | None,
         perfect_csi: bool,
         interpolation_type: str = "nn",
-        lags: tuple[int, int] | None = None,
-        **placement: Any,
     ) -> None:
-        self._used = UsedSubcarriers(resource_grid)
-        self._num_streams = int(resource_grid.num_streams_per_tx)
-        self._bits_a_stream = int(resource_grid.num_data_symbols) * num_bits_per_symbol
-        self._num_bits = self._num_streams * self._bits_a_stream
+        placement = plan.placement
+        grid = grid_for(plan.grid, **placement)
+        self._plan, self._used = plan, UsedSubcarriers(grid)
+        self._bits_a_stream = int(grid.num_data_symbols) * num_bits_per_symbol
+        self._num_bits = plan.num_streams_per_user * self._bits_a_stream
         if self._num_bits == 0:
             raise refusal("the data symbols of resource_grid", 0, "at least 1")
-        if not perfect_csi and int(resource_grid.num_pilot_symbols) == 0:
+        if not perfect_csi and int(grid.num_pilot_symbols) == 0:
             raise refusal("perfect_csi", False, "True unless resource_grid has a pilot_pattern")
         self._is_coded = coderate is not None
         whole_grid = (1, self._num_bits, self._num_bits)
@@ -93,34 +92,27 @@ class Transceiver:
             # Stretches of the band fade, and whole streams, so every codeword is spread over all.
             self._interleaver, self._deinterleaver = _interleavers(self._num_bits, placement)
         self._mapper = Mapper("qam", num_bits_per_symbol, **placement)
-        self._grid_mapper = ResourceGridMapper(resource_grid, **placement)
-        self._air = (
-            OnSubcarriers(**placement)
-            if lags is None
-            else InSamples(resource_grid, *lags, **placement)
-        )
+        self._grid_mapper = ResourceGridMapper(grid, **placement)
         self._estimator = (
-            None
-            if perfect_csi
-            else LSChannelEstimator(resource_grid, interpolation_type, **placement)
+            None if perfect_csi else LSChannelEstimator(grid, interpolation_type, **placement)
         )
-        streams = StreamManagement(np.ones((1, 1), int), self._num_streams)
-        self._equalizer = LMMSEEqualizer(resource_grid, streams, **placement)
+        self._equalizer = LMMSEEqualizer(grid, plan.streams, **placement)
         # The sign of a max-log ratio picks the nearest symbol, which is what `uncoded_ber` counts.
         method = "app" if self._is_coded else "maxlog"
         self._demapper = Demapper(method, "qam", num_bits_per_symbol, **placement)
 
-    def __call__(self, batch_size: Any, h: Tensor, no: Tensor) -> tuple[Tensor, Tensor]:
-        """Return `b` and `b_hat`, [batch, num_codewords, k], for noise `no`, [batch].
+    def send(self, batch_size: Any) -> tuple[Tensor, Tensor]:
+        """Return random bits, [batch, num_users, num_codewords, k], and their resource grid."""
+        plan, count = self._plan, batch_size * self._plan.num_users
+        b = self._source([count, self.num_codewords, self.k])
+        bits = self._encode(b, count) if self._is_coded else b
+        bits = backend.reshape(
+            bits, [-1, plan.num_tx, plan.num_streams_per_tx, self._bits_a_stream]
+        )
+        return self._by_user(b), self._grid_mapper(self._mapper(bits))
 
-        `h` is [batch, 1, num_rx_ant, 1, num_streams, num_ofdm_symbols, fft_size], or the taps of
-        the `lags`.
-        """
-        b = self._source([batch_size, self.num_codewords, self.k])
-        bits = self._encode(b, batch_size) if self._is_coded else b
-        bits = backend.reshape(bits, [-1, 1, self._num_streams, self._bits_a_stream])
-        x = self._grid_mapper(self._mapper(bits))
-        y, h = self._air(x, h, no)
+    def receive(self, y: Tensor, h: Tensor, no: Tensor) -> Tensor:
+        """Return the bits' estimates. With perfect CSI, `h` is the channel; `no` is [batch]."""
         if self._estimator is None:
             h_hat, error_variance = self._used(h, "h"), like(0, no)
         else:
@@ -128,16 +120,19 @@ class Transceiver:
         llr = self._demapper(*self._equalizer(y, h_hat, error_variance, no))
         # In an exact null the equaliser divides 0 by 0, where nothing is known of the bit.
         llr = backend.where(backend.is_finite(llr), llr, like(0, llr))
-        llr = backend.reshape(llr, [-1, 1, self._num_bits])
-        return b, self._decode(llr) if self._is_coded else like(llr > 0, llr)
+        llr = backend.reshape(llr, [-1, self._num_bits])
+        return self._by_user(self._decode(llr) if self._is_coded else like(llr > 0, llr))
 
-    def _encode(self, b: Tensor, batch_size: Any) -> Tensor:
+    def _by_user(self, bits: Tensor) -> Tensor:
+        return backend.reshape(bits, [-1, self._plan.num_users, self.num_codewords, self.k])
+
+    def _encode(self, b: Tensor, count: Any) -> Tensor:
         num_coded = self.num_codewords * self.n
         bits = backend.reshape(self._encoder(b), [-1, num_coded])
         if num_coded < self._num_bits:
-            bits = backend.concat([bits, self._source([batch_size, self._num_bits - num_coded])], 1)
+            bits = backend.concat([bits, self._source([count, self._num_bits - num_coded])], 1)
         return self._interleaver(bits)
 
     def _decode(self, llr: Tensor) -> Tensor:
-        llr = self._deinterleaver(llr[:, 0])[:, : self.num_codewords * self.n]
+        llr = self._deinterleaver(llr)[:, : self.num_codewords * self.n]
         return self._decoder(backend.reshape(llr, [-1, self.num_codewords, self.n]))
