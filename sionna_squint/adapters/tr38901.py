@@ -7,7 +7,8 @@ and applies patterns, Doppler, the line of sight, path loss and shadowing.
 
 import copy
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,13 +40,23 @@ def model_arrays(channel_model: Any) -> tuple[Any, Any]:
     return private(generator, "_tx_array"), private(generator, "_rx_array")
 
 
-def set_topology(model: Any, arguments: Sequence[Any]) -> None:
-    """Give a system-level model a topology, of any batch size."""
-    if hasattr(model, "reset_topology"):  # Sionna 2 holds on to the first one's shapes.
-        before = private(model, "_scenario").ut_loc
-        if before is not None and before.shape != arguments[0].shape:
-            model.reset_topology()
+def drop_users(model: Any, topology: Callable[[Any], Sequence[Any]], batch_size: Any) -> None:
+    """Give a system-level model the new users of `topology(batch_size)`."""
+    arguments = backend.call_sionna(topology, batch_size)
+    if backend.is_fixed_in_graph(arguments[0]):
+        warnings.warn(
+            "topology gave constants while a graph was traced, so every call has the same users. "
+            "Draw them from sionna.phy.config.tf_rng, or do not compile the link",
+            stacklevel=1,
+        )
+    # Sionna 2 would keep the first drop's batch size, and its users' floors.
+    if hasattr(model, "reset_topology"):
+        model.reset_topology()
     backend.call_sionna(model.set_topology, *arguments)
+
+
+if not backend.IS_TENSORFLOW:  # Compiled code cannot replace a module's buffers.
+    drop_users = backend.untraced(drop_users)
 
 
 class ModelSource(RaySource):

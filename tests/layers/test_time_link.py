@@ -1,3 +1,5 @@
+from functools import partial
+
 """The link in the time domain, and the receiver's timing in both."""
 
 import numpy as np
@@ -176,3 +178,49 @@ def test_ones_own_link_can_remove_the_common_delay():
     assert (
         relative_error(np.abs(untimed), np.abs(timed)) < 1e-5 < 0.5 < relative_error(untimed, timed)
     )
+
+
+@pytest.mark.parametrize("connection", ["full", "subarrays"])
+def test_a_precoders_prefix_holds_its_delay_lines(connection):
+    """Lines that cancel the array's delays towards one ray double them towards the other."""
+    layout, bandwidth = sq.ArrayLayout.linear(64), 0.4 * CARRIER
+    rays = sq.Rays.from_angles(
+        CARRIER, delay=[0, 0], gain=[1, 0.9], aod_deg=[70, -70], tx_array=layout
+    )
+
+    def errors(prefix):
+        rg = grid(64, 0.2, 3, cyclic_prefix_length=prefix, num_guard_carriers=(8, 8))
+        hardware = {"method": "delay-phase", "num_delays": 8, "connection": connection}
+        precoder = sq.HybridPrecoder(rg, 2, CARRIER, **hardware)
+        options = {"coderate": None, "num_bits_per_symbol": 8, "domain": "time"}
+        link = sq.SquintLink(rg, precoder, CARRIER, channel_model=sq.RayDataset(rays), **options)
+        seed(1)
+        return np.not_equal(*map(numpy, link(8, 60.0))).mean(), precoder, rg
+
+    floor, precoder, rg = errors(0)
+    weights = precoder.design(sq.GenerateSquintedOFDMChannel(sq.RayDataset(rays), rg)(1), 1e-3)
+    bare, own, any_design = (
+        sq.cyclic_prefix_length(x, bandwidth, CARRIER, **given)
+        for x, given in ((layout, {}), (weights, {}), (precoder, {"layout": layout}))
+    )
+    assert bare < own <= any_design
+    assert errors(own)[0] == errors(any_design)[0] == 0 < floor
+
+
+def test_the_prefix_of_a_layer_with_a_codebook_is_that_codebooks():
+    lines = sq.delay_steering_codebook(64, 8, 8)
+    prefix = partial(sq.cyclic_prefix_length, bandwidth=8e9, carrier_frequency=CARRIER)
+    for kind in (sq.CodebookPrecoder, sq.CodebookRZFPrecoder, sq.CodebookCombiner):
+        assert prefix(kind(grid(), lines, CARRIER)) == prefix(lines) > prefix(lines.layout)
+    with pytest.raises(ValueError, match="layout must be given for a layer without one"):
+        prefix(sq.HybridPrecoder(grid(), 1, CARRIER))
+    with pytest.raises(ValueError, match="layout must be left out"):
+        prefix(lines, layout=lines.layout)
+
+
+def test_a_design_whose_delays_leave_the_taps_is_refused(monkeypatch):
+    monkeypatch.setattr(sq.HybridPrecoder, "line_lead", lambda self, reach: reach / 10)
+    hardware = {"method": "delay-phase", "num_delays": 4, "layout": DFT.layout}
+    precoder = sq.HybridPrecoder(guarded(8), 1, CARRIER, **hardware)
+    with pytest.raises(ValueError, match="set max_delay to that"):
+        sq.SquintLink(guarded(8), precoder, CARRIER, coderate=None, domain="time", phi=0.9)(1, 0.0)

@@ -1,13 +1,12 @@
 """The first stage, from a channel model or stored rays."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...adapters.squinted_model import ray_source
-from ...adapters.tr38901 import set_topology
+from ...adapters.tr38901 import drop_users
 from ...tensors import backend, guards
 from ...tensors.arithmetic import like, power, reciprocal_or_one
 from ...tensors.backend import Tensor
@@ -48,14 +47,7 @@ class ModelUsers:
         """Drop new users if the link has a topology. Return what `rays` takes."""
         refuse_places(**given)
         if self._topology is not None:
-            arguments = backend.call_sionna(self._topology, batch_size)
-            if backend.is_fixed_in_graph(arguments[0]):
-                warnings.warn(
-                    "topology gave constants while a graph was traced, so every call has the same "
-                    "users. Draw them from sionna.phy.config.tf_rng, or do not compile the link",
-                    stacklevel=1,
-                )
-            set_topology(self._model, arguments)
+            drop_users(self._model, self._topology, batch_size)
         return batch_size
 
     def rays(self, batch_size: Any) -> RayBatch:
