@@ -1,123 +1,271 @@
-"""One small instance of each public layer, with inputs. Tests of shared habits run over these."""
+"""Each public layer, with inputs, in a scene of any size. Tests of shared habits run over these."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
-from sionna.phy.channel.tr38901 import CDL, Antenna, AntennaArray
+from sionna.phy.channel import GenerateOFDMChannel, gen_single_sector_topology, tr38901
 from sionna.phy.mimo import StreamManagement
 
 import sionna_squint as sq
-from tests.adapters.test_rays import some_rays
+from tests.adapters.test_rays import tables
 from tests.frameworks import CARRIER, grid, random_complex
 
-PHI = np.array([-0.3, 0.8])
-X, H = random_complex(2, 1, 1, 2, 16), random_complex(2, 1, 1, 1, 4, 2, 16, seed=1)
-Y, H_UP = random_complex(2, 1, 4, 2, 16), H.transpose(0, 3, 4, 1, 2, 5, 6)
-TAU = np.full((2, 1, 1, 3), 1e-9)
 TWO_BITS = {"architecture": "analog", "phase_bits": 2}
+SYSTEM_LEVEL = {"one": tr38901.RMa, "small": tr38901.UMi, "large": tr38901.UMa}
+# Antennas and OFDM symbols. The large one sums by cluster, works in chunks and interpolates time.
+SIZES = {"one": (1, 1), "small": (4, 2), "large": (32, 14)}
+FFT_SIZE = 16
 
 
-def small_grid(**options):
-    return grid(16, num_guard_carriers=(1, 2), dc_null=True, **options)
+@dataclass(frozen=True)
+class Scene:
+    """What layers are made from. `source` is "CDL", "system level" or "rays"."""
 
+    source: str = "rays"
+    size: str = "small"
+    los: bool = True
+    moving: bool = True
+    direction: str = "downlink"
+    learns: bool = True
 
-def codebook():
-    return sq.Codebook(1j ** np.outer(range(4), range(4)), delays=np.eye(4), design=TWO_BITS)
+    @property
+    def num_ant(self):
+        return SIZES[self.size][0]
 
+    @cached_property
+    def grid(self):
+        return self.grid_of()
 
-def cdl():
-    user = Antenna("single", "V", "omni", CARRIER)
-    station = AntennaArray(1, 2, "dual", "cross", "38.901", CARRIER)
-    return CDL("D", 1e-9, CARRIER, user, station, "downlink", min_speed=30.0, max_speed=30.0)
-
-
-def one_user():
-    """A model whose draws are all the same, so that compiled code can be compared."""
-    return sq.RayDataset(some_rays(4, normalize_delays=True)[0])
-
-
-def beams():
-    return small_grid(), codebook(), CARRIER
-
-
-def one_stream():
-    return StreamManagement(np.ones((1, 1)), 1)
-
-
-# Each gives the layer and its inputs. Where there is a choice, `model` makes the channel model.
-LAYERS = {
-    "SquintedULAChannel": lambda model: (
-        sq.SquintedULAChannel(small_grid(), 4, CARRIER),
-        (PHI, 3.0),
-    ),
-    "BeamformedChannel": lambda model: (sq.BeamformedChannel(*beams(), trainable=True), (PHI,)),
-    "CodebookPrecoder": lambda model: (
-        sq.CodebookPrecoder(*beams(), True, trainable=True),
-        (X, H, 0.5),
-    ),
-    "CodebookCombiner": lambda model: (
-        sq.CodebookCombiner(*beams(), True, trainable=True),
-        (Y, H_UP),
-    ),
-    "CodebookPrecodedChannel": lambda model: (
-        sq.CodebookPrecodedChannel(small_grid(), one_stream(), codebook(), CARRIER, trainable=True),
-        (H, 2.0),
-    ),
-    "CodebookRZFPrecoder": lambda model: (sq.CodebookRZFPrecoder(*beams(), True), (X, H, 0.5)),
-    **{
-        f"BeamTraining{method}": lambda model, method=method: (
-            sq.BeamTraining(
-                small_grid(), sq.dft_codebook(4, 4), CARRIER, method=method[2:] or "exhaustive"
-            ),
-            (H + 3 * (-1j) ** np.arange(4)[:, None, None], 1e-9),
+    def grid_of(self, **streams):
+        nulls = {"num_guard_carriers": (1, 2), "dc_null": True}
+        # A system-level model's microseconds would take thousands of taps on the wide band.
+        squint_factor = 1e-4 if self.source == "system level" else 0.05
+        return grid(
+            FFT_SIZE,
+            squint_factor,
+            SIZES[self.size][1],
+            cyclic_prefix_length=16,
+            **nulls,
+            **streams,
         )
-        for method in ("", ", hierarchical", ", rainbow")
-    },
-    "HybridPrecoder": lambda model: (
-        sq.HybridPrecoder(small_grid(), 2, CARRIER, num_delays=2, num_iterations=2),
-        (X, H, 0.5),
+
+    @cached_property
+    def codebook(self):
+        steps, eye = np.arange(self.num_ant), np.eye(self.num_ant)
+        return sq.Codebook(1j ** np.outer(steps[:4], steps), delays=eye[:4], design=TWO_BITS)
+
+    @cached_property
+    def beams(self):
+        return self.grid, self.codebook, CARRIER
+
+    @cached_property
+    def dft_beams(self):
+        return self.grid, sq.dft_codebook(self.num_ant, max(self.num_ant, 2)), CARRIER
+
+    @cached_property
+    def station_beams(self):
+        end = "tx" if self.direction == "downlink" else "rx"
+        model = self.model if self.source == "rays" else sq.SquintedModel(self.model)
+        layout, weights = model.ray_source.layout(end), self.codebook.weights
+        return self.grid, sq.Codebook(weights, delays=self.codebook.delays, layout=layout), CARRIER
+
+    @cached_property
+    def one_stream(self):
+        return StreamManagement(np.ones((1, 1)), 1)
+
+    @cached_property
+    def rays(self):
+        return self.rays_of(self.num_ant)
+
+    def rays_of(self, num_ant):
+        table = tables(3) | ({} if self.moving else {"doppler": None})
+        array = sq.ArrayLayout.linear(num_ant)
+        return sq.Rays.from_angles(CARRIER, **table, tx_array=array, normalize_delays=True)
+
+    @cached_property
+    def model(self):
+        if self.source == "rays":
+            return sq.RayDataset(self.rays, direction=self.direction)
+        user = tr38901.Antenna("single", "V", "omni", CARRIER)
+        ports = (2, "dual", "cross") if self.size == "small" else (self.num_ant, "single", "V")
+        ends = user, tr38901.AntennaArray(1, *ports, "38.901", CARRIER), self.direction
+        if self.source == "system level":
+            indoor_loss = () if self.size == "one" else ("low",)
+            return SYSTEM_LEVEL[self.size](CARRIER, *indoor_loss, *ends)
+        speed = {"min_speed": 30.0, "max_speed": 30.0} if self.moving else {}
+        return tr38901.CDL("D" if self.los else "B", 1e-9, CARRIER, *ends, **speed)
+
+    def drop_users(self, batch_size):
+        """Give a system-level model a new topology."""
+        if self.source == "system level":
+            name, speed = type(self.model).__name__.lower(), 30.0 * self.moving
+            speeds = {"min_ut_velocity": speed, "max_ut_velocity": speed}
+            users = gen_single_sector_topology(batch_size, 1, name, **speeds)
+            self.model.set_topology(*users, los=self.los)
+
+    def on_grid(self, *shape, seed=0):
+        return random_complex(*shape, SIZES[self.size][1], FFT_SIZE, seed=seed)
+
+    def x(self, batch):
+        return self.on_grid(batch, 1, 1)
+
+    def y(self, batch):
+        return self.on_grid(batch, 1, self.num_ant)
+
+    def sent(self, batch):
+        return self.y(batch) if self.direction == "downlink" else self.x(batch)
+
+    def h(self, batch):
+        return self.on_grid(batch, 1, 1, 1, self.num_ant, seed=1)
+
+    def h_up(self, batch):
+        return self.h(batch).transpose(0, 3, 4, 1, 2, 5, 6)
+
+
+class Batch(int):
+    """Marks the input that is the batch size."""
+
+
+def phi(batch):
+    return np.linspace(-0.3, 0.8, batch)
+
+
+def given_rays(scene, batch):
+    tau = np.full((batch, 1, 1, 3), 1e-9)
+    directions = np.broadcast_to(np.eye(3), (batch, 1, 1, 3, 3))
+    return tau * 1e9, tau, directions, None, tau * 1e15
+
+
+def draws(scene, batch):
+    return (Batch(batch),)
+
+
+def link_inputs(scene, batch):
+    return Batch(batch), 0.0
+
+
+def training(method):
+    return (
+        lambda s: sq.BeamTraining(*s.dft_beams, method=method),
+        lambda s, batch: (s.h(batch) + 3 * (-1j) ** np.arange(s.num_ant)[:, None, None], 1e-9),
+    )
+
+
+def model_link(scene, **options):
+    if options and scene.source == "system level":
+        options["maximum_delay_spread"] = 2e-5
+    return sq.SquintLink(*scene.station_beams, coderate=None, channel_model=scene.model, **options)
+
+
+def downlink_of_two(scene):
+    rg, streams = scene.grid_of(num_streams_per_tx=2), StreamManagement(np.ones((2, 1)), 2)
+    rays = scene.rays_of(max(scene.num_ant, 2))
+    precoder = sq.HybridPrecoder(rg, 2, CARRIER, method="delay-phase", num_delays=2)
+    options = {"stream_management": streams, "normalize_channel": "drop", "domain": "time"}
+    model = sq.RayDataset(rays, num_users=2)
+    return sq.SquintLink(rg, precoder, CARRIER, coderate=None, channel_model=model, **options)
+
+
+def link_with_a_topology(scene):
+    model = Scene("system level", scene.size)
+    topology = partial(gen_single_sector_topology, num_ut=1, scenario="umi")
+    options = {"channel_model": model.model, "topology": topology, "coderate": None}
+    return sq.SquintLink(*model.station_beams, **options)
+
+
+def uplink_of_two(scene):
+    """Planar beams at the station, and a pair of beams for each user."""
+    layout = sq.ArrayLayout(np.mgrid[: scene.num_ant, :2].reshape(2, -1).T / 2)
+    ends = sq.dft_codebook(2, 2), CARRIER
+    combiner = sq.planar_dft_codebook(layout, (2, 2))
+    return sq.SquintLink(scene.grid_of(num_tx=2), *ends, combiner=combiner, coderate=None)
+
+
+def squinted_model(scene):
+    if scene.source == "rays":
+        return sq.RayDataset(scene.rays, direction=scene.direction)
+    return sq.SquintedModel(scene.model)
+
+
+# Each name has a function of the scene that makes the layer, and one that gives a batch of inputs.
+WITHOUT_A_MODEL = {
+    "SquintedULAChannel": (
+        lambda s: sq.SquintedULAChannel(s.grid, s.num_ant, CARRIER),
+        lambda s, batch: (phi(batch), 3.0),
     ),
-    "HybridCombiner": lambda model: (
-        sq.HybridCombiner(small_grid(), 1, CARRIER, method="covariance"),
-        (Y, H_UP, 0.5),
+    "BeamformedChannel": (
+        lambda s: sq.BeamformedChannel(*s.beams, trainable=s.learns),
+        lambda s, batch: (phi(batch),),
     ),
-    "SpectralEfficiency": lambda model: (sq.SpectralEfficiency(small_grid()), (H_UP, 0.5)),
-    "SquintedRayChannel": lambda model: (
-        sq.SquintedRayChannel(small_grid(), CARRIER, np.eye(3) / 50),
-        (TAU * 1e9, TAU, np.broadcast_to(np.eye(3), (2, 1, 1, 3, 3)), None, TAU * 1e15),
+    "CodebookPrecoder": (
+        lambda s: sq.CodebookPrecoder(*s.beams, True, trainable=s.learns),
+        lambda s, batch: (s.x(batch), s.h(batch), 0.5),
     ),
-    "GenerateSquintedOFDMChannel": lambda model: (
-        sq.GenerateSquintedOFDMChannel(model(), small_grid()),
-        (2,),
+    "CodebookCombiner": (
+        lambda s: sq.CodebookCombiner(*s.beams, True, trainable=s.learns),
+        lambda s, batch: (s.y(batch), s.h_up(batch)),
     ),
-    "SquintedOFDMChannel": lambda model: (
-        sq.SquintedOFDMChannel(model(), small_grid(), True, True),
-        (Y,),
-    ),
-    "GenerateSquintedTimeChannel": lambda model: (
-        sq.GenerateSquintedTimeChannel(model(), 1e9, 4, -6, 9),
-        (2,),
-    ),
-    "SquintedTimeChannel": lambda model: (
-        sq.SquintedTimeChannel(model(), 1e9, 16, 1e-8),
-        (Y[..., 0, :],),
-    ),
-    "SquintLink": lambda model: (sq.SquintLink(*beams(), perfect_csi=True), (2, 40.0)),
-    "SquintLink with training": lambda model: (
-        sq.SquintLink(
-            small_grid(), sq.dft_codebook(4, 4), CARRIER, coderate=None, beam_training="rainbow"
+    "CodebookPrecodedChannel": (
+        lambda s: sq.CodebookPrecodedChannel(
+            s.grid, s.one_stream, s.codebook, CARRIER, trainable=s.learns
         ),
-        (2, 40.0),
+        lambda s, batch: (s.h(batch), 2.0),
     ),
-    "SquintLink on a model, in time": lambda model: (
-        sq.SquintLink(
-            small_grid(cyclic_prefix_length=16),
-            sq.Codebook(np.eye(4), layout=sq.SquintedModel(cdl()).ray_source.layout("tx"))
-            if model is cdl
-            else codebook(),
-            CARRIER,
-            coderate=None,
-            channel_model=model(),
-            domain="time",
+    "CodebookRZFPrecoder": (
+        lambda s: sq.CodebookRZFPrecoder(*s.beams, True),
+        lambda s, batch: (s.x(batch), s.h(batch), 0.5),
+    ),
+    "BeamTraining": training("exhaustive"),
+    "BeamTraining, hierarchical": training("hierarchical"),
+    "BeamTraining, rainbow": training("rainbow"),
+    "HybridPrecoder": (
+        lambda s: sq.HybridPrecoder(
+            s.grid, min(s.num_ant, 2), CARRIER, num_delays=min(s.num_ant, 2), num_iterations=2
         ),
-        (2, 40.0),
+        lambda s, batch: (s.x(batch), s.h(batch), 0.5),
     ),
+    "HybridCombiner": (
+        lambda s: sq.HybridCombiner(s.grid, 1, CARRIER, method="covariance"),
+        lambda s, batch: (s.y(batch), s.h_up(batch), 0.5),
+    ),
+    "SpectralEfficiency": (
+        lambda s: sq.SpectralEfficiency(s.grid),
+        lambda s, batch: (s.h_up(batch), 0.5),
+    ),
+    "SquintedRayChannel": (
+        lambda s: sq.SquintedRayChannel(s.grid, CARRIER, random_complex(s.num_ant, 3).real / 50),
+        given_rays,
+    ),
+    "SquintLink": (lambda s: sq.SquintLink(*s.dft_beams, beam_training="rainbow"), link_inputs),
+    "SquintLink, two users down": (downlink_of_two, link_inputs),
+    "SquintLink, two users up": (uplink_of_two, link_inputs),
 }
+WITH_A_MODEL = {
+    "GenerateSquintedOFDMChannel": (
+        lambda s: sq.GenerateSquintedOFDMChannel(s.model, s.grid),
+        draws,
+    ),
+    "SquintedOFDMChannel": (
+        lambda s: sq.SquintedOFDMChannel(s.model, s.grid, True, True),
+        lambda s, batch: (s.sent(batch),),
+    ),
+    "GenerateSquintedTimeChannel": (
+        lambda s: sq.GenerateSquintedTimeChannel(s.model, 1e9, 4, -6, 20),
+        draws,
+    ),
+    "SquintedTimeChannel": (
+        lambda s: sq.SquintedTimeChannel(s.model, 1e9, FFT_SIZE, 2e-8),
+        lambda s, batch: (s.sent(batch)[..., 0, :],),
+    ),
+    "SquintLink on a model": (model_link, link_inputs),
+    "SquintLink on a model, in time": (lambda s: model_link(s, domain="time"), link_inputs),
+}
+LAYERS = WITHOUT_A_MODEL | WITH_A_MODEL
+IN_SIONNAS_BLOCK = {
+    "SquintedModel or RayDataset": (
+        lambda s: GenerateOFDMChannel(squinted_model(s), s.grid),
+        draws,
+    )
+}
+WITH_A_TOPOLOGY = {"SquintLink with a topology": (link_with_a_topology, link_inputs)}

@@ -13,7 +13,7 @@ from tests.frameworks import (
     seed,
     tensorflow_only,
 )
-from tests.layers.every_layer import cdl, small_grid
+from tests.layers.test_module_habits import cdl, small_grid
 from tests.ray_tracing import sionna_rt
 from tests.training.test_training_methods import METHODS, line_of_sight
 

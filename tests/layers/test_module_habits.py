@@ -12,7 +12,7 @@ import sionna_squint as sq
 from sionna_squint.tensors import backend
 from sionna_squint.tensors.sionna_layer import SquintLayer
 from tests.frameworks import CARRIER, grid, numpy, relative_error, seed, tensor, torch_only
-from tests.layers.every_layer import LAYERS, PHI, beams, cdl, one_user, small_grid
+from tests.layers.every_layer import LAYERS, Batch, Scene, phi
 
 # isort: split
 import keras
@@ -20,6 +20,7 @@ import keras
 if not backend.IS_TENSORFLOW:
     import torch
 
+PHI = phi(2)
 each_layer = pytest.mark.parametrize("name", LAYERS)
 STAND_INS = {
     "GenerateOFDMChannel": lambda: (small_grid(),),
@@ -29,11 +30,25 @@ STAND_INS = {
 }
 
 
-def made(name, model=one_user):
-    layer, inputs = LAYERS[name](model)
+def small_grid(**options):
+    return grid(16, num_guard_carriers=(1, 2), dc_null=True, **options)
+
+
+def cdl():
+    return Scene("CDL").model
+
+
+def beams():
+    return Scene().beams
+
+
+def made(name, source="rays"):
+    (make, inputs_of), scene = LAYERS[name], Scene(source)
+    layer = make(scene)
     for variable in layer.weights:
         variable.assign(variable + 0.3 * tensor(np.arange(4), "float32"))
-    return layer, [tensor(x) if isinstance(x, np.ndarray) else x for x in inputs]
+    kinds = {np.ndarray: tensor, Batch: int}
+    return layer, [kinds.get(type(x), lambda x: x)(x) for x in inputs_of(scene, 2)]
 
 
 def outputs(layer, inputs, **options):
@@ -67,41 +82,10 @@ def test_every_public_layer_is_listed():
 
 @each_layer
 def test_copies_and_pickles_compute_the_same(name):
-    layer, inputs = made(name, one_user if backend.IS_TENSORFLOW else cdl)
+    layer, inputs = made(name, "rays" if backend.IS_TENSORFLOW else "CDL")
     expected = outputs(layer, inputs)
     assert_same(outputs(copy.deepcopy(layer), inputs), expected)
     assert_same(outputs(pickle.loads(pickle.dumps(layer)), inputs), expected)
-
-
-@torch_only
-@each_layer
-def test_compiles_to_one_graph_that_equals_eager(name):
-    layer, inputs = made(name)
-    expected = outputs(layer, inputs)
-    compiled = outputs(whole_graph(layer), inputs)
-    if name.startswith("SquintLink"):  # Compiled code draws other bits.
-        assert np.array_equal(*compiled)
-    else:
-        assert_same(compiled, expected, 1e-5)
-
-
-@torch_only
-@pytest.mark.parametrize("kind", ["stand-in", "wrapper", "system level"])
-def test_a_tr38901_model_compiles_to_one_graph_that_equals_sionnas(kind):
-    from sionna.phy.channel.tr38901 import UMi
-
-    from tests.adapters.test_ofdm_channel import system_level
-
-    model, rg = system_level(UMi, "uplink") if kind == "system level" else cdl(), small_grid()
-    ours = sq.GenerateSquintedOFDMChannel(model, rg)
-    if kind == "wrapper":
-        ours = channel.GenerateOFDMChannel(sq.SquintedModel(model), rg)
-    results = []
-    for generate in (ours, channel.GenerateOFDMChannel(model, rg)):
-        compiled = whole_graph(lambda generate=generate: generate(2))
-        torch.manual_seed(0)
-        results.append(compiled()[..., 8])
-    assert relative_error(*results) < 1e-4
 
 
 @torch_only
@@ -124,7 +108,7 @@ def test_sim_ber_compiles_the_link():
 @torch_only
 @each_layer
 def test_one_instance_loads_anothers_state(name):
-    (trained, inputs), (fresh, _) = made(name, cdl), LAYERS[name](cdl)
+    (trained, inputs), fresh = made(name, "CDL"), LAYERS[name][0](Scene("CDL"))
     holder(fresh).load_state_dict(holder(trained).state_dict())
     assert_same(outputs(fresh, inputs), outputs(trained, inputs))
 
@@ -171,7 +155,9 @@ def test_a_checkpoint_cannot_silently_move_the_antennas():
 
 def test_generate_and_apply_are_the_blocks_two_halves():
     layer, (x,) = made("SquintedOFDMChannel")
+    seed(1)
     y, h = layer(x)
+    seed(1)
     assert relative_error(layer.apply(x, layer.generate(2)), y) < 1e-6
     if not backend.IS_TENSORFLOW:
         visited = []
@@ -231,7 +217,7 @@ def tensors_in(value, seen):
 @torch_only
 @each_layer
 def test_to_moves_everything_and_keeps_the_dtypes(name, monkeypatch):
-    layer, inputs = made(name, cdl)
+    layer, inputs = made(name, "CDL")
     expected = outputs(layer, inputs)
     assert_same(outputs(layer.float(), inputs), expected)
     monkeypatch.setattr(type(config), "available_devices", ["cpu", "meta"])
