@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .atomic import atomic_write
-from .errors import CodebookFileError, located
-from .numpy.arrays import Archive, write_archive
-from .sizes import check_bytes
-from .versions import check_version
+from ..atomic import atomic_write
+from ..errors import CodebookFileError, located
+from ..numpy.arrays import Archive, write_archive
+from ..sizes import check_bytes
+from ..versions import check_version
 
 T = TypeVar("T")
 VERSION = 1
