@@ -17,8 +17,7 @@ from ..validation import (
     check_scalar,
     refusal,
 )
-from .angles import _elements
-from .positions import local_directions
+from .positions import array_elements, local_directions
 from .rays import Rays
 
 _MOST_RAYS = 2**23
@@ -83,7 +82,7 @@ def clustered_rays(
     fields: dict[str, Any] = {}
     ports = {}
     for end, array in (("tx", tx_array), ("rx", rx_array)):
-        positions, polarization = _elements(end, array, carrier)
+        positions, polarization = array_elements(f"{end}_array", array, carrier)
         across = scattered(*sector, spread)
         down = scattered(90, 90, 0) if zenith is None else scattered(*zenith, spread)
         fields[f"{end}_directions"] = local_directions(end, across, down, np.zeros(3))

@@ -24,6 +24,17 @@ def checked_positions(name: str, value: ArrayLike | None) -> FloatArray:
     return positions
 
 
+def array_elements(name: str, array: Any, carrier: float) -> tuple[FloatArray, IntArray | None]:
+    """Return the positions in metres, [num_ant, 3], and any polarisations of an array argument."""
+    if isinstance(array, ArrayLayout):
+        flat = np.pad(array.positions, ((0, 0), (1, 0)))
+        return flat * (SPEED_OF_LIGHT / carrier), array.polarization
+    if hasattr(array, "num_ant"):
+        allowed = "positions or an ArrayLayout (array_layout gives one, without the pattern)"
+        raise refusal(name, type(array).__name__, allowed)
+    return checked_positions(name, array), None
+
+
 def local_directions(
     end: str, azimuth: FloatArray, zenith: FloatArray, orientations: FloatArray
 ) -> FloatArray:

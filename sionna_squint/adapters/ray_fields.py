@@ -24,12 +24,16 @@ def checked(
 ) -> dict[str, Any]:
     """Return the arrays of `Rays` by name. An end gives directions, positions and polarisation."""
     gain = checked_gains("gains", gains)
+    refuse_time_axis("gains", gain)
     if gain.ndim != 5 or not gain.size:
         raise refusal("the shape of gains", gain.shape, f"{GAIN_AXES}, with none of them 0")
     links = (gain.shape[0], gain.shape[2], gain.shape[4])
     delay = checked_delays("delays", delays)
     if delay.shape not in (links, gain.shape):
         raise refusal("the shape of delays", delay.shape, f"{links}, to match gains")
+    if np.ma.is_masked(delays):
+        masked = np.ma.getmaskarray(delays)
+        gain = np.where(masked if delay.ndim == 5 else masked[:, None, :, None], 0, gain)
     shift = np.zeros(delay.shape) if doppler is None else check_reals("doppler", doppler)
     if shift.shape != delay.shape:
         raise refusal("the shape of doppler", shift.shape, f"that of delays, {delay.shape}")
@@ -51,13 +55,20 @@ def checked(
 
 
 def checked_gains(name: str, value: ArrayLike) -> ComplexArray:
-    """Return finite complex gains."""
-    array = np.asarray(value)
+    """Return finite complex gains, with 0 for masked ones."""
+    array = np.ma.filled(value, 0) if np.ma.isMaskedArray(value) else np.asarray(value)
     if array.dtype.kind not in "iufc":
         raise refusal(name, value, "an array of numbers")
     if not np.isfinite(array).all():
         raise refusal(name, array[~np.isfinite(array)][0], "finite")
     return array.astype(np.complex128)
+
+
+def refuse_time_axis(name: str, gains: NDArray[Any]) -> None:
+    """Refuse the gains of `Paths.cir` and of Sionna's models as they come."""
+    if gains.ndim == 6:
+        allowed = f"{GAIN_AXES}; drop the time axis of Sionna's impulse responses with a[..., 0]"
+        raise refusal(f"the shape of {name}", gains.shape, allowed)
 
 
 def checked_delays(name: str, value: ArrayLike) -> FloatArray:

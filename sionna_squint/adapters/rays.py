@@ -20,7 +20,8 @@ from ..validation import (
     refusal,
 )
 from . import ray_fields
-from .angles import fields_of_angles
+from .angles import End, fields_of_angles
+from .elements import Pattern
 from .paths import fields_of_paths
 from .positions import SPEED_OF_LIGHT, flat_layout
 
@@ -98,54 +99,81 @@ class Rays:
         gain: ArrayLike | None = None,
         power: ArrayLike | None = None,
         power_db: ArrayLike | None = None,
+        path_loss_db: ArrayLike | None = None,
         phase_deg: ArrayLike | None = None,
         aod_deg: ArrayLike | None = None,
         zod_deg: ArrayLike | None = None,
+        eod_deg: ArrayLike | None = None,
         aoa_deg: ArrayLike | None = None,
         zoa_deg: ArrayLike | None = None,
+        eoa_deg: ArrayLike | None = None,
         doppler: ArrayLike | None = None,
         tx_array: ArrayLayout | ArrayLike | None = None,
         rx_array: ArrayLayout | ArrayLike | None = None,
         tx_orientation_deg: ArrayLike = (0, 0, 0),
         rx_orientation_deg: ArrayLike = (0, 0, 0),
+        tx_pattern: Pattern | None = None,
+        rx_pattern: Pattern | None = None,
         array_phases: bool | None = None,
+        phases_include_delay: bool = True,
+        padding: float | None = None,
         normalize_delays: bool = False,
+        as_given: bool = False,
     ) -> "Rays":
         """Return rays from the tables that data sets hold.
 
         Each table is [num_rx, num_tx, num_rays], [num_rx, num_rays] for one transmitter, or
-        [num_rays] for one link. A ray whose gain or power is NaN is missing, and a receiver may
-        have none.
+        [num_rays] for one link. Rows may differ in length. A ray is missing if its strength is NaN,
+        None or pandas' NA, or if any table masks it, and a receiver may have none.
 
         Args:
             carrier_frequency: in Hz.
             delay: in seconds.
-            gain, power, power_db: one of these. `gain` is complex and at baseband. It may be
-                [num_rx, num_rx_ant, num_tx, num_tx_ant, num_rays], for elements with patterns.
-            phase_deg: goes with a power. By default the phase that the delay gives at the carrier.
+            gain, power, power_db, path_loss_db: the strength, by one of these. `gain` is complex
+                and at baseband. It may be [num_rx, num_rx_ant, num_tx, num_tx_ant, num_rays].
+            phase_deg: goes with a power. It is the whole phase at the carrier, which includes the
+                delay's `-360 f_c delay`. By default it is that alone.
             aod_deg, aoa_deg: the azimuths of departure and arrival, from +x towards +y. An end
                 with an array needs its azimuth. Both point away from their end.
             zod_deg, zoa_deg: the zenith angles, from 0 (up) to 180. By default 90.
+            eod_deg, eoa_deg: elevations in their place, from -90 to 90 (up).
             doppler: in Hz.
-            tx_array, rx_array: an `ArrayLayout`, or positions in metres, [num_ant, 3]. The
-                elements are isotropic. By default one antenna.
+            tx_array, rx_array: an `ArrayLayout`, or positions in metres, [num_ant, 3]. By default
+                one antenna.
             tx_orientation_deg, rx_orientation_deg: Sionna's three angles about z, y and x, as [3]
                 or with a row for each transmitter or receiver.
+            tx_pattern, rx_pattern: of each element: "38.901", "hw_dipole", or a function from
+                arrays of zenith and azimuth, in radians in the array's frame, to the field's
+                amplitude, which may be complex. By default isotropic.
             array_phases: whether gains for each antenna already hold the arrays' phases at the
                 carrier, as those of `Paths.cir` do. Such gains must say so, or say not.
+            phases_include_delay: False adds the delay's phase to `phase_deg` or `gain`.
+            padding: a strength that marks missing rays as NaN does, such as 0.
             normalize_delays: let each link's first ray have delay 0.
+            as_given: do not warn of values that look like padding or other units.
 
         >>> rays = Rays.from_angles(28e9, delay=[[1e-8, 3e-8]], power_db=[[-80, np.nan]])
         >>> rays
         Rays(num_rx=1, num_rx_ant=1, num_tx=1, num_tx_ant=1, num_rays=2, carrier_frequency=2.8e+10)
         """
-        strengths = {"gain": gain, "power": power, "power_db": power_db, "phase_deg": phase_deg}
+        tables = {"delay": delay, "doppler": doppler, "phase_deg": phase_deg}
+        tables |= {"gain": gain, "power": power, "power_db": power_db, "path_loss_db": path_loss_db}
+        tables |= {"aod_deg": aod_deg, "zod_deg": zod_deg, "eod_deg": eod_deg}
+        tables |= {"aoa_deg": aoa_deg, "zoa_deg": zoa_deg, "eoa_deg": eoa_deg}
         ends = {
-            "tx": (aod_deg, zod_deg, tx_array, tx_orientation_deg),
-            "rx": (aoa_deg, zoa_deg, rx_array, rx_orientation_deg),
+            "tx": End(tx_array, tx_orientation_deg, tx_pattern),
+            "rx": End(rx_array, rx_orientation_deg, rx_pattern),
         }
         carrier = check_carrier(carrier_frequency)
-        fields = fields_of_angles(carrier, delay, doppler, strengths, ends, array_phases)
+        fields = fields_of_angles(
+            carrier,
+            tables,
+            ends,
+            array_phases=array_phases,
+            phases_include_delay=phases_include_delay,
+            padding=padding,
+            as_given=as_given,
+        )
         if check_flag("normalize_delays", normalize_delays):
             fields["delays"] = fields["delays"] - fields["delays"].min(axis=-1, keepdims=True)
         return cls(carrier, **fields)

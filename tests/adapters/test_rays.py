@@ -117,8 +117,9 @@ def test_bad_tables_are_refused(change, message):
 @pytest.mark.parametrize("zenith", [np.radians(tables()["zod_deg"]), None])
 def test_angles_in_radians_get_a_warning(zenith):
     angles = {"aod_deg": np.radians(tables()["aod_deg"]), "zod_deg": zenith}
-    with pytest.warns(UserWarning, match="in degrees, but all of them fit radians"):
+    with pytest.warns(UserWarning, match="fit radians") as caught:
         sq.Rays.from_angles(CARRIER, **tables() | angles)
+    assert len(caught) == 1 + (zenith is not None)
 
 
 def test_rays_cannot_be_changed():
@@ -135,7 +136,8 @@ def test_rays_cannot_be_changed():
 
 @given(st.lists(st.tuples(st.integers(1, 4), st.integers(1, 5)), min_size=1, max_size=4))
 def test_joined_rays_keep_each_part(sizes):
-    parts = [sq.Rays.from_angles(CARRIER, **tables(*size, seed=i)) for i, size in enumerate(sizes)]
+    drawn = [tables(*size, seed=i) for i, size in enumerate(sizes)]
+    parts = [sq.Rays.from_angles(CARRIER, **part, as_given=True) for part in drawn]
     whole, first = sq.Rays.concatenate(parts), 0
     for part in parts:
         rows, count = whole[first : first + len(part)], part.num_rays
