@@ -13,9 +13,13 @@ from ..tensors.backend import Tensor
 from ..tensors.time_domain import taps
 from ..theory.prefix import time_lags, whole_samples
 from ..validation import check_integer, check_positive, refusal
+from .ray_dataset import StoredSource
+from .slips import warn
 from .source import SIONNAS_DELAY_SPREAD
 from .squinted_model import ray_source
 from .stand_in import Applier, Generator, sionna_flag
+
+_NEGLIGIBLE_POWER = 0.01
 
 
 class _Taps:
@@ -64,7 +68,7 @@ class GenerateSquintedTimeChannel(_Taps, Generator):
         bandwidth: the sampling rate, in Hz.
         num_time_samples: the length of the input signal.
         l_min, l_max: the first and last tap's lag in samples. Lags that cut off the arrays' own
-            delay are refused.
+            delay are refused, and those that leave out known rays give a warning.
         normalize_channel: give each link unit mean energy a time step.
         precision: "single" or "double". By default `sionna.phy.config.precision`.
         device: on Sionna 2, where the layer computes.
@@ -103,6 +107,7 @@ class GenerateSquintedTimeChannel(_Taps, Generator):
         squint_factor(self.bandwidth, self._source.carrier_frequency)
         if squint:
             self._check_lags()
+        self._warn_of_lost_rays()
         self._start_clock(self.num_time_samples + self.l_tot - 1, 1 / self.bandwidth)
 
     def call(self, batch_size: Any = None) -> Tensor:
@@ -122,6 +127,29 @@ class GenerateSquintedTimeChannel(_Taps, Generator):
             allowed = f"at least {needed}, {reason} (add the channel's own delays to that)"
             raise refusal("l_max", self.l_max, allowed)
 
+    def _warn_of_lost_rays(self) -> None:
+        source, first, last = self._source, self.l_min / self.bandwidth, self.l_max / self.bandwidth
+        taps = f"The taps from l_min to l_max span {first:.3g} to {last:.3g} s"
+        if isinstance(source, StoredSource):
+            rays = source.rays
+            delays = rays.delays if rays.delays.ndim == 5 else rays.delays[:, None, :, None]
+            power = np.abs(rays.gains) ** 2
+            # Beyond half a sample, the outermost tap holds less than half of a pulse.
+            outside = np.abs(delays - np.clip(delays, first, last)) * self.bandwidth > 0.5
+            lost, whole = (x.sum(axis=(1, 3, 4)) for x in (power * outside, power))
+            share = np.max(lost / np.where(whole, whole, 1))
+            if share > _NEGLIGIBLE_POWER:
+                warn(
+                    f"{taps}, but the rays {delays.min():.3g} to {delays.max():.3g} s, so a link "
+                    f"loses {share:.0%} of its power. Make the rays with normalize_delays=True, "
+                    "or raise maximum_delay_spread or l_max"
+                )
+        elif last < source.max_delay != SIONNAS_DELAY_SPREAD:
+            warn(
+                f"{taps}, which leaves out the model's last rays, at {source.max_delay:.3g} s. "
+                "Raise maximum_delay_spread or l_max"
+            )
+
 
 class SquintedTimeChannel(_Taps, Applier):
     r"""`TimeChannel` on a channel from `GenerateSquintedTimeChannel`.
@@ -135,7 +163,7 @@ class SquintedTimeChannel(_Taps, Applier):
         channel_model: a TR 38.901 model with angles, a `SquintedModel` or a `RayDataset`.
         bandwidth: the sampling rate `B`, in Hz.
         num_time_samples: the length of the input signal.
-        maximum_delay_spread: in seconds, for the default `l_max`.
+        maximum_delay_spread: in seconds, from delay 0 to the last ray, for the default `l_max`.
         l_min, l_max: by default Sionna's, widened by the arrays' own delay. Give the layer's
             `l_min` to the demodulator.
         normalize_channel: give each link unit mean energy a time step.

@@ -57,6 +57,7 @@ def test_equals_a_plain_sum_of_pulses(seed, top_doppler, precision):
     assert relative_error(h[0, 0, 0, 0], expected) < TOLERANCE[precision]
 
 
+@pytest.mark.filterwarnings("ignore:The taps")
 @pytest.mark.parametrize("name", ["D down", "UMa up"])
 def test_equals_sionna_without_squint_and_sionna_on_the_wrapper_with_it(name):
     model, taps = MODELS[name](), (1e9, 5, -8, 30)
@@ -114,3 +115,31 @@ def test_taps_that_cut_the_array_off_are_refused():
 def test_a_signal_of_another_length_is_refused():
     with pytest.raises(ValueError, match="num_time_samples=4"):
         sq.SquintedTimeChannel(endfire(2), 1e6, 4)(np.ones((1, 1, 2, 5)))
+
+
+def late_rays(delay, gain=(1, 0.5), **options):
+    return sq.RayDataset(sq.Rays.from_angles(CARRIER, delay=delay, gain=gain, **options))
+
+
+@pytest.mark.parametrize(
+    ("delay", "share"), [([200e-9, 230e-9], "100%"), ([0, 70e-9], "20%"), ([-20e-9, 0], "80%")]
+)
+def test_rays_outside_the_taps_give_a_warning(delay, share):
+    with pytest.warns(UserWarning, match=f"loses {share} .*normalize_delays.*maximum_delay_spread"):
+        sq.SquintedTimeChannel(late_rays(delay), 8e8, 4, maximum_delay_spread=50e-9)
+
+
+@pytest.mark.filterwarnings("error:The taps")
+def test_what_the_warning_advises_keeps_the_energy_and_faint_rays_need_no_taps():
+    for model, spread in (
+        (late_rays([200e-9, 230e-9], normalize_delays=True), 50e-9),
+        (late_rays([200e-9, 230e-9]), 230e-9),
+        (late_rays([0, 30e-9, 1e-6], [1, 0.5, 1e-3]), 50e-9),
+    ):
+        h = numpy(sq.SquintedTimeChannel(model, 8e8, 4, spread).generate(1))
+        assert np.sum(np.abs(h[..., 0, :]) ** 2) == pytest.approx(1.25, rel=1e-3)
+
+
+def test_taps_that_end_before_a_cdl_does_give_a_warning():
+    with pytest.warns(UserWarning, match="leaves out the model's last rays"):
+        sq.SquintedTimeChannel(MODELS["A up"](), 8e8, 4, maximum_delay_spread=0)
