@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..formats.rays.lines import MAX_RAYS
 from ..layout import ArrayLayout
 from ..validation import (
     FloatArray,
@@ -19,8 +20,6 @@ from ..validation import (
 )
 from .positions import array_elements, local_directions
 from .rays import Rays
-
-_MOST_RAYS = 2**23
 
 
 def clustered_rays(
@@ -64,7 +63,7 @@ def clustered_rays(
     carrier = check_carrier(carrier_frequency)
     counts = {"num_rx": num_rx, "num_clusters": num_clusters, "rays_per_cluster": rays_per_cluster}
     shape = tuple(check_integer(name, count) for name, count in counts.items())
-    check_integer(" * ".join(counts), math.prod(shape), 1, _MOST_RAYS)
+    check_integer(" * ".join(counts), math.prod(shape), 1, MAX_RAYS)
     spread = check_scalar("spread_deg", check_reals("spread_deg", spread_deg, 0, 180))
     in_seconds = f"from 0 to {limits.MAX_DELAY:g}, in seconds"
     longest = check_reals("max_delay", max_delay, 0, limits.MAX_DELAY, in_seconds)

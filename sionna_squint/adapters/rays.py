@@ -1,7 +1,7 @@
 """The immutable `Rays`: a scene's or a data set's paths, in NumPy."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..formats import rays as ray_file
+from ..formats.errors import located
 from ..layout import ArrayLayout
 from ..validation import (
     ComplexArray,
     FloatArray,
     IntArray,
     check_carrier,
+    check_choice,
     check_flag,
     frozen,
     refusal,
@@ -24,13 +26,15 @@ from .angles import End, fields_of_angles
 from .elements import Pattern
 from .paths import fields_of_paths
 from .positions import SPEED_OF_LIGHT, flat_layout
+from .rows import tables_of_rows
 
 
 class Rays:
     """The rays from some transmitters to some receivers, with the arrays at both ends.
 
-    `from_paths` and `from_angles` make them, and `RayDataset` turns them into a Sionna channel
-    model. `rays[index]` selects receivers, and `len(rays)` counts them. A missing ray has gain 0.
+    `load_rays`, `from_paths`, `from_angles`, `from_table` and `from_deepmimo` make them, and
+    `RayDataset` turns them into a Sionna channel model. `rays[index]` selects receivers, and
+    `len(rays)` counts them. A missing ray has gain 0.
 
     Args:
         carrier_frequency: in Hz.
@@ -179,6 +183,46 @@ class Rays:
         return cls(carrier, **fields)
 
     @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        carrier_frequency: float,
+        columns: Mapping[Any, str] | None = None,
+        *,
+        tx_power_dbm: float | None = None,
+        **options: Any,
+    ) -> "Rays":
+        """Return rays from a table with one row for each.
+
+        A column's name says what it holds, in any case and with any punctuation:
+
+        - `rx` and `tx` name a ray's ends, which are then numbered in sorted order. Several columns
+          may name one end, such as `user` and `step`. Without any there is one receiver.
+        - `delay_s`, `delay_ms`, `delay_us`, `delay_ns` or `delay_ps`, and `doppler_hz`.
+        - `power`, `power_db`, `power_dbm`, `path_loss_db`, `gain`, or `gain_real` and `gain_imag`.
+        - `phase`, `aod`, `zod`, `eod`, `aoa`, `zoa` and `eoa`, each with `_deg` or `_rad`.
+        - `label` is skipped. Any other column gives a warning, or an error if it names an angle.
+
+        Args:
+            table: a DataFrame, a dictionary of columns, or the path of a CSV file with a header.
+            carrier_frequency: in Hz.
+            columns: what columns with other names hold, as in `{"toa": "delay_ns"}`.
+            tx_power_dbm: what was sent, for received powers in dBm. By default 0.
+            **options: those of `from_angles` that are no tables, such as `tx_array`.
+
+        >>> Rays.from_table({"rx": [7, 7, 9], "Delay (ns)": [0, 5, 2], "power": [1, 1, 1]}, 28e9)
+        Rays(num_rx=2, num_rx_ant=1, num_tx=1, num_tx_ant=1, num_rays=2, carrier_frequency=2.8e+10)
+        """
+        carrier = check_carrier(carrier_frequency)
+        if isinstance(table, str | os.PathLike):
+            with located(os.fspath(table)):
+                cells = ray_file.read(table, "table", carrier)
+                return cls.from_table(cells, carrier, columns, tx_power_dbm=tx_power_dbm, **options)
+        tables, scale = tables_of_rows(table, columns, tx_power_dbm, options.get("as_given", False))
+        rays = cls.from_angles(carrier, **tables, **options)
+        return rays if scale == 1 else cls(**dict[str, Any](vars(rays), gains=rays.gains * scale))
+
+    @classmethod
     def concatenate(cls, parts: Iterable["Rays"]) -> "Rays":
         """Return the receivers of all parts, which must share the carrier and the arrays."""
         parts = list(parts)
@@ -267,6 +311,45 @@ class Rays:
         return f"Rays({sizes}, carrier_frequency={self.carrier_frequency:g})"
 
 
-def load_rays(path: str | os.PathLike[str]) -> Rays:
-    """Return the rays that `Rays.save` wrote. Any other file raises a ValueError that names it."""
-    return ray_file.load(path, Rays)
+def load_rays(
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    carrier_frequency: float | None = None,
+    link: int | tuple[int, ...] | None = None,
+    **options: Any,
+) -> Rays:
+    """Return the rays that `Rays.save` or another program wrote. Errors name the file.
+
+    Each user, run or time step of another program's file becomes a receiver.
+
+    Args:
+        path: the file.
+        format: "qd" for NIST Q-D's text or JSON, "insite" for Wireless InSite's paths, "nyusim"
+            for `DirPDPInfo.txt`, or "table" for CSV. Stored rays need none, nor does a file that
+            has the name which its program gave it.
+        carrier_frequency: of the trace, in Hz. None of these formats records it.
+        link: which links of Q-D's JSON to read, by TX, (TX, RX) or (TX, RX, PAA_TX, PAA_RX). By
+            default all from node 0.
+        **options: those of `Rays.from_table`, such as `tx_array` and `tx_power_dbm`. For Q-D,
+            `phases_include_delay` is its `enablePhaseOutput`, by default told from the phases.
+    """
+    format = ray_file.format_by_name(path) if format is None else format
+    if format is None:
+        rays = ray_file.load(path, Rays)
+        options |= {"carrier_frequency": carrier_frequency, "link": link}
+        for name, value in options.items():
+            if value is not None:
+                raise refusal(name, value, "left out for stored rays, which are complete")
+        return rays
+    check_choice("format", format, ray_file.FORMATS)
+    if carrier_frequency is None:
+        raise ValueError(f"{os.fspath(path)}: it does not record its carrier; {ray_file.ADVICE}")
+    carrier = check_carrier(carrier_frequency)
+    # A program's own units and phase rule are known.
+    is_known = format != "table"
+    options.setdefault("as_given", is_known)
+    include_delay = options.pop("phases_include_delay", None) if is_known else None
+    with located(os.fspath(path)):
+        columns = ray_file.read(path, format, carrier, link, include_delay)
+        return Rays.from_table(columns, carrier, **options)

@@ -45,7 +45,7 @@ def in_tables(tables: Tables, strength: str) -> Iterator[str]:
     if fit_radians(seen.get("phase_deg", ())):
         yield in_radians("phase_deg")
     for end in "da":
-        yield from _in_angles(*(f"{kind}o{end}_deg" for kind in "aze"), seen)
+        yield from _in_angles(f"ao{end}_deg", f"zo{end}_deg", f"eo{end}_deg", seen)
 
 
 def in_stations(delay: Any) -> Iterator[str]:

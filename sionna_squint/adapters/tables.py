@@ -100,6 +100,6 @@ def _stacked(name: str, rows: list[tuple[Any, Any]]) -> tuple[NDArray[Any], NDAr
     numbers = np.full((len(rows), *size), np.nan, dtype)
     all_marks = np.full(numbers.shape, _PAST_THE_END, np.int8)
     for number, (row, marks) in filled.items():
-        place = (number, *map(slice, row.shape))
+        place: Any = (number, *map(slice, row.shape))
         numbers[place], all_marks[place] = row, marks
     return numbers, all_marks

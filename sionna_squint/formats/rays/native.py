@@ -16,6 +16,11 @@ from ..versions import check_version
 T = TypeVar("T")
 VERSION = 1
 VERSION_FIELD = "sionna_squint_rays_version"
+ADVICE = (
+    "read another program's rays with load_rays(path, format, carrier_frequency=..., tx_array=...) "
+    "or `sionna-squint convert FILE rays.npz --format NAME --carrier 28GHz --antennas 64`, where "
+    "the format is qd, insite, nyusim or, for CSV, table"
+)
 _DIRECTIONS = ("tx_directions", "rx_directions")
 _FIELDS = (
     *("carrier_frequency", "gains", "delays", "doppler", *_DIRECTIONS),
@@ -40,6 +45,8 @@ def load(path: str | os.PathLike[str], build: Callable[..., T]) -> T:
     """Return `build(**fields)`, with the file's name in any error."""
     with open(path, "rb") as file, located(os.fspath(path)):
         check_bytes(os.fstat(file.fileno()).st_size)
+        if not b"PK".startswith(file.read(2)):
+            raise CodebookFileError(f"it is not the .npz that Rays.save writes; {ADVICE}")
         archive = Archive(file)
         if VERSION_FIELD not in archive.names:
             raise CodebookFileError("it holds no rays: only Rays.save writes such a file")
