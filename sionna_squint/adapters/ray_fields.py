@@ -32,7 +32,7 @@ def checked(
     if delay.shape not in (links, gain.shape):
         raise refusal("the shape of delays", delay.shape, f"{links}, to match gains")
     if np.ma.is_masked(delays):
-        masked = np.ma.getmaskarray(delays)
+        masked = np.ma.getmaskarray(np.ma.asarray(delays))
         gain = np.where(masked if delay.ndim == 5 else masked[:, None, :, None], 0, gain)
     shift = np.zeros(delay.shape) if doppler is None else check_reals("doppler", doppler)
     if shift.shape != delay.shape:
@@ -84,23 +84,31 @@ def with_missing_delays_first(delays: FloatArray, present: NDArray[np.bool_]) ->
     return np.where(present, delays, np.where(np.isfinite(first), first, 0))
 
 
-def joined(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Return the fields of several `Rays` as one, with missing rays where a part has fewer."""
+def joined(parts: Sequence[Mapping[str, Any]], end: str = "rx") -> dict[str, Any]:
+    """Return the receivers or transmitters of several `Rays`, padded with missing rays."""
     fields = dict(parts[0])
     for number, part in enumerate(parts):
         for name in sorted(fields.keys() - set(PER_RAY)):
             ours, theirs = np.asarray(fields[name]), np.asarray(part[name])
             if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-6, 1e-12):
                 raise refusal(f"{name} of parts[{number}]", theirs.tolist(), "that of parts[0]")
-        kind, first = ((x["gains"].shape[1:4], x["delays"].ndim) for x in (part, fields))
+        kind, first = (
+            (np.delete(x["gains"].shape[:4], _axis(end, x["gains"])).tolist(), x["delays"].ndim)
+            for x in (part, fields)
+        )
         if kind != first:
-            name = f"the middle axes of gains and the rank of delays in parts[{number}]"
+            name = f"the other axes of gains and the rank of delays in parts[{number}]"
             raise refusal(name, kind, f"those of parts[0], {first}")
     num_rays = max(part["gains"].shape[-1] for part in parts)
     for name in PER_RAY:
         if fields[name] is not None:
-            fields[name] = np.concatenate([_padded(name, part[name], num_rays) for part in parts])
+            padded = [_padded(name, part[name], num_rays) for part in parts]
+            fields[name] = np.concatenate(padded, _axis(end, padded[0]))
     return fields
+
+
+def _axis(end: str, array: NDArray[Any]) -> int:
+    return 0 if end == "rx" else 2 if array.ndim == 5 else 1
 
 
 def _padded(name: str, array: NDArray[Any], num_rays: int) -> NDArray[Any]:

@@ -23,6 +23,7 @@ from ..validation import (
 )
 from . import ray_fields
 from .angles import End, fields_of_angles
+from .deepmimo import fields_of_deepmimo
 from .elements import Pattern
 from .paths import fields_of_paths
 from .positions import SPEED_OF_LIGHT, flat_layout
@@ -221,6 +222,24 @@ class Rays:
         tables, scale = tables_of_rows(table, columns, tx_power_dbm, options.get("as_given", False))
         rays = cls.from_angles(carrier, **tables, **options)
         return rays if scale == 1 else cls(**dict[str, Any](vars(rays), gains=rays.gains * scale))
+
+    @classmethod
+    def from_deepmimo(
+        cls, dataset: Any, params: Any = None, *, normalize_delays: bool = False
+    ) -> "Rays":
+        """Return the rays of a DeepMIMO 4 data set, whose channel at the carrier they then give.
+
+        That is the sum of its paths in the time domain. DeepMIMO's OFDM channel is smaller by the
+        root of its number of subcarriers.
+
+        Args:
+            dataset: from `deepmimo.load`, or a list of such. Each base station becomes a
+                transmitter, and each user of each set and scene a receiver.
+            params: DeepMIMO's `ChannelParameters`, for the panels with their rotations and
+                patterns, the number of paths and Doppler. By default `dataset.ch_params`.
+            normalize_delays: let each link's first ray have delay 0.
+        """
+        return cls(**fields_of_deepmimo(dataset, params, cls.from_angles, normalize_delays))
 
     @classmethod
     def concatenate(cls, parts: Iterable["Rays"]) -> "Rays":
