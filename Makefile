@@ -1,10 +1,11 @@
 # STACK=torch runs a target on Sionna 2. EXTRAS=rt adds ray tracing, which needs LLVM.
-# SLOW=1 adds the long tests.
+# SLOW=1 adds the long tests, and MARKS picks tests as `pytest -m` does.
 PYTHON ?= python3
 STACK ?= tensorflow
 EXTRAS ?=
 PINS ?=
 SLOW ?=
+MARKS ?= $(if $(SLOW),,not slow and not compiles)
 
 ifeq ($(STACK),tensorflow)
 VENV := .venv
@@ -14,7 +15,7 @@ else ifeq ($(STACK),torch)
 VENV := .venv-torch
 PACKAGE = "./core[sionna2$(if $(1),$(COMMA)$(1))]"
 # This install is a copy, so it follows the source.
-SOURCES := core/pyproject.toml $(shell find sionna_squint -name '*.py' -o -name '*.pyi' -o -name '*.npz')
+SOURCES := core/pyproject.toml core/hatch_build.py $(shell find sionna_squint -name '*.py' -o -name '*.pyi' -o -name '*.npz')
 else
 $(error STACK must be tensorflow or torch, got $(STACK))
 endif
@@ -24,19 +25,24 @@ BIN := $(VENV)/bin
 # A stamp's name lists the extras that its environment holds.
 stamp = $(VENV)/.has-$(subst $(COMMA),+,$(1)$(if $(EXTRAS),+$(EXTRAS)))
 
-.PHONY: demo test lint docs bench
+.PHONY: demo install test lint dist docs bench
 
 demo: $(VENV)/.plain
 	$(BIN)/sionna-squint simulate --out results/demo
 
-test: $(call stamp,test+cluster)
-	$(BIN)/python -m pytest -n 2 -q $(if $(SLOW),,-m "not slow")
+install: $(call stamp,test+cluster)
+
+test: install
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q -m "$(MARKS)"
 
 lint: $(call stamp,lint)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+dist: $(call stamp,lint)
+	scripts/check_distributions.sh $(abspath $(BIN)/python)
 
 docs: $(call stamp,docs)
 	$(BIN)/python scripts/build_site.py build/site
@@ -54,9 +60,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.plain: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PINS) $(call PACKAGE,)
+	$(BIN)/python -m pip install --quiet --no-compile $(PINS) $(call PACKAGE,)
 	touch $@
 
 $(VENV)/.has-%: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PINS) $(call PACKAGE,$(subst +,$(COMMA),$*))
+	$(BIN)/python -m pip install --quiet --no-compile $(PINS) $(call PACKAGE,$(subst +,$(COMMA),$*))
 	touch $@
