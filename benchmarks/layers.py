@@ -18,10 +18,13 @@ from sionna.phy.channel import (
     subcarrier_frequencies,
 )
 from sionna.phy.channel.tr38901 import CDL, Antenna, AntennaArray
+from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 from timing import median_times
 
 import sionna_squint as sq
+from sionna_squint.layers.link.air import OnSubcarriers, Path
+from sionna_squint.layers.link.plan import Plan
 from sionna_squint.layers.link.transceiver import Transceiver
 from sionna_squint.tensors import backend
 from sionna_squint.tensors.arithmetic import power
@@ -140,15 +143,19 @@ def compiled_rays() -> None:
 
 
 def link() -> None:
+    placement = {"precision": "single", **backend.device_argument(None)}
+    air = OnSubcarriers(**placement)
     for name, coderate, batch_size in (("uncoded", None, 64), ("coded", 0.5, 8)):
         rg, ebno_db = grid(14), convert(0.0, "float32")
         squinted = sq.SquintLink(rg, CODEBOOK, CARRIER, coderate=coderate)
         one_antenna = sq.SquintLink(rg, sq.dft_codebook(1, 1), CARRIER, coderate=coderate, phi=0.0)
-        blocks = Transceiver(rg, 2, coderate, perfect_csi=True)
+        plan = Plan(rg, CARRIER, None, True, False, placement)
+        blocks = Transceiver(plan, 2, coderate, perfect_csi=True)
         flat = convert(np.ones((batch_size, 1, 1, 1, 1, 14, FFT_SIZE)), "complex64")
 
         def awgn(ebno_db: Tensor, h: Tensor, link: Any = squinted, blocks: Any = blocks) -> Any:
-            return blocks(h.shape[0], h, link.noise_variance(ebno_db)[None])
+            (b, x), no = blocks.send(h.shape[0]), link.noise_variance(ebno_db)[None]
+            return b[:, 0], blocks.receive(*air(x, Path(h), no), no)[:, 0]
 
         draws = []
         for run in (lambda: one_antenna(batch_size, ebno_db), lambda: awgn(ebno_db, flat)):  # noqa: B023
@@ -184,6 +191,27 @@ def cdl_link() -> None:
             whole = sq.SquintLink(rg, codebook, CARRIER, coderate=None, channel_model=model)
             sides.append(bound(partial(whole, batch_size), convert(0.0, "float32")))
         report(f"CDL-C link, {batch_size} x {num_symbols} x {fft_size}", "one antenna", *sides)
+
+
+def users() -> None:
+    """Show how an uncoded downlink grows with the users of a drop, and with those stored."""
+
+    def side(num_users: int, num_stored: int = 100) -> Callable[[], Any]:
+        rays = sq.clustered_rays(num_stored, CARRIER, seed=0, tx_array=CODEBOOK.layout)
+        whole = sq.SquintLink(
+            ResourceGrid(14, 256, BANDWIDTH / 256, num_streams_per_tx=num_users),
+            CODEBOOK,
+            CARRIER,
+            stream_management=StreamManagement(np.ones((num_users, 1), int), num_users),
+            coderate=None,
+            channel_model=sq.RayDataset(rays, num_users=num_users),
+        )
+        return bound(partial(whole, 8), convert(0.0, "float32"))
+
+    one, four = side(1), side(4)
+    report("Downlink to 4 users", "1 user", four, one)
+    report("Downlink to 10 users", "1 user", side(10), one)
+    report("4 users out of 1000", "4 out of 100", side(4, 1000), four)
 
 
 def time_domain() -> None:
@@ -223,7 +251,7 @@ def sweep() -> None:
 
 
 if __name__ == "__main__":
-    every = (beamformed, rays, compiled_rays, link, cdl, cdl_link, time_domain, sweep)
+    every = (beamformed, rays, compiled_rays, link, cdl, cdl_link, users, time_domain, sweep)
     rows = {row.__name__: row for row in every}
     print(f"On {backend.FRAMEWORK}: {NUM_ANT} antennas, {FFT_SIZE} subcarriers")
     for name in sys.argv[1:] or rows:

@@ -1,12 +1,17 @@
-"""Four users of a UMi sector share a dual-polarised panel, with one codebook beam each.
+"""Four users of a UMi sector share a station of 64 antennas and four RF chains, down and up.
 
-A digital RZF stage on the beams' effective channel then removes most of their interference.
+Each batch drops new users. Codebook beams get zero-forcing on the way down and an LMMSE equaliser
+on the way up, so all three methods have a digital stage and know the channel. Each user's channel
+has unit mean power, as under ideal power control.
 """
+
+from functools import partial
 
 import numpy as np
 import options
+from matplotlib.figure import Figure
 from sionna.phy import config
-from sionna.phy.channel import GenerateOFDMChannel, gen_single_sector_topology
+from sionna.phy.channel import gen_single_sector_topology
 from sionna.phy.channel.tr38901 import Antenna, AntennaArray, UMi
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
@@ -15,35 +20,63 @@ import sionna_squint as sq
 
 arguments = options.parse(__doc__)
 carrier, bandwidth, num_users, fft_size = 28e9, 2e9, 4, 64
-num_rows, num_cols, num_drops = (1, 16, 2) if arguments.small else (2, 64, 64)
-grid = ResourceGrid(1, fft_size, bandwidth / fft_size, num_streams_per_tx=num_users)
-streams = StreamManagement(np.ones((num_users, 1), int), num_users)
-# 35 dBm over all streams, against thermal noise and a noise figure of 7 dB.
-no = 10 ** ((-174 + 10 * np.log10(bandwidth) + 7 - 35) / 10) * num_users
+num_ant, num_drops, levels = 64, 100, np.arange(-16.0, 1.0, 4.0)
+if arguments.small:
+    num_ant, num_drops, levels = 16, 4, np.array([-8.0])
+se_level = -8.0
 
-panel = AntennaArray(num_rows, num_cols, "dual", "cross", "38.901", carrier)
-model = UMi(carrier, "low", Antenna("single", "V", "omni", carrier), panel, "downlink")
-config.seed = 1
-model.set_topology(*gen_single_sector_topology(num_drops, num_users, "umi", indoor_probability=0.0))
+user = Antenna("single", "V", "omni", carrier)
+station = AntennaArray(1, num_ant, "single", "V", "38.901", carrier)
+outdoors = partial(
+    gen_single_sector_topology, num_ut=num_users, scenario="umi", indoor_probability=0.0
+)
+codebooks = {
+    "DFT beams": sq.dft_codebook(num_ant, num_ant),
+    "Designed beams": sq.optimal_codebook(
+        num_ant, num_ant, sq.squint_factor(bandwidth, carrier), architecture="analog"
+    ),
+    "Joint design": None,
+}
 
-layout, beams = sq.array_layout(panel), (num_cols, num_rows)
-dft = sq.planar_dft_codebook(layout, beams)
-designed = sq.planar_codebook(layout, beams, sq.squint_factor(bandwidth, carrier))
-spectral_efficiency = sq.SpectralEfficiency(grid, streams)
 
+def make_link(direction: str, codebook: sq.Codebook | None) -> sq.SquintLink:
+    model = UMi(carrier, "low", user, station, direction)
+    shared = {"num_bits_per_symbol": 4, "channel_model": model, "topology": outdoors}
+    if direction == "uplink":
+        grid = ResourceGrid(4, fft_size, bandwidth / fft_size, num_tx=num_users)
+        combiner = sq.HybridCombiner(grid, num_users, carrier) if codebook is None else codebook
+        return sq.SquintLink(grid, None, carrier, combiner=combiner, **shared)
+    grid = ResourceGrid(4, fft_size, bandwidth / fft_size, num_streams_per_tx=num_users)
+    users = StreamManagement(np.ones((num_users, 1), int), num_users)
+    if codebook is None:
+        precoder = sq.HybridPrecoder(grid, num_users, carrier)
+    else:
+        precoder = sq.CodebookRZFPrecoder(grid, codebook, carrier)
+    return sq.SquintLink(grid, precoder, carrier, stream_management=users, **shared)
+
+
+figure = Figure(figsize=(9, 6.5), layout="constrained")
+panels = figure.subplots(2, 2, sharex="row", sharey="row")
 se = {}
-for name, generate, codebook in [
-    ("stock Sionna, DFT", GenerateOFDMChannel, dft),
-    ("squinted, DFT", sq.GenerateSquintedOFDMChannel, dft),
-    ("squinted, designed", sq.GenerateSquintedOFDMChannel, designed),
-]:
-    config.seed = 2
-    h = generate(model, grid)(num_drops)
-    analog = sq.CodebookPrecoder(grid, codebook, carrier, stream_management=streams)
-    through_beams = analog.effective_channel(h, analog.select_beams(h, no))
-    with_rzf = sq.CodebookRZFPrecoder(grid, codebook, carrier, stream_management=streams)
-    h_eff = with_rzf.effective_channel(h, with_rzf.design(h, no))
-    se[name] = [
-        sq.to_numpy(spectral_efficiency(channel, no)).mean() for channel in (through_beams, h_eff)
-    ]
-    print(f"{name:19} sum SE {se[name][0]:.2f} bit/s/Hz, and {se[name][1]:.2f} with RZF")
+for direction, (errors, rates) in zip(("downlink", "uplink"), panels.T, strict=True):
+    for name, codebook in codebooks.items():
+        link, bler = make_link(direction, codebook), []
+        for ebno_db in levels:
+            config.seed = 1  # Every method meets the same drops.
+            b, b_hat, by_user = map(sq.to_numpy, link.measure(num_drops, ebno_db, per_user=True))
+            bler.append((b != b_hat).any(-1).mean())
+            if ebno_db == se_level:
+                se[direction, name] = by_user
+        each = se[direction, name]
+        print(f"{direction:8} {name:14} BLER {np.round(bler, 3)}", end=" ")
+        print(f"SE of users 1 to 4 {np.round(each.mean(0), 2)}, in all {each.sum(1).mean():.2f}")
+        errors.semilogy(levels, np.where(bler, bler, np.nan), "o-", label=name)
+        rates.ecdf(each.ravel())
+    errors.set(title=direction.capitalize(), xlabel="Eb/N0 before array gain (dB)")
+    rates.set(xlabel=f"A user's SE at an Eb/N0 of {se_level:g} dB (bit/s/Hz)")
+    errors.grid(alpha=0.3)
+    rates.grid(alpha=0.3)
+panels[0, 0].set_ylabel("BLER, 16-QAM at rate 1/2")
+panels[1, 0].set_ylabel("Share of users below")
+panels[0, 0].legend()
+figure.savefig(arguments.out / "umi_sector.png", dpi=110)

@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -19,3 +20,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# The import contracts keep what these test from loading a framework.
+NUMPY_ONLY = (
+    *(
+        f"{top}/{name}/"
+        for top in ("tests", "sionna_squint")
+        for name in ("design", "formats", "theory")
+    ),
+    *(f"tests/test_{name}.py" for name in ("codebook", "patterns", "plots", "rings")),
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(NUMPY_ONLY):
+            item.add_marker(pytest.mark.numpy_only)

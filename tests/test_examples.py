@@ -31,8 +31,8 @@ def test_letter_figures(run_example, tmp_path):
 
 
 def test_drop_in(run_example):
-    result = run_example()
-    assert 0 < result["stock_ber"] < result["squinted_ber"] < 0.5
+    digital, no_squint, dft, designed = run_example()["ber"].values()
+    assert digital <= no_squint < designed < dft < 0.5
 
 
 def test_train_codebook(run_example):
@@ -60,10 +60,14 @@ def test_cdl_link(run_example):
     )
 
 
-def test_umi_downlink(run_example):
-    se = run_example()["se"]
-    assert se["stock Sionna, DFT"] != se["squinted, DFT"]
-    assert all(0 < beams_alone < with_rzf for beams_alone, with_rzf in se.values())
+@pytest.mark.slow
+def test_umi_sector(run_example, tmp_path):
+    result = run_example()
+    for direction in ("downlink", "uplink"):
+        dft, joint = (result["se"][direction, name] for name in ("DFT beams", "Joint design"))
+        assert joint.shape == (4, 4)
+        assert joint.sum() > dft.sum() > 0
+    assert (tmp_path / "umi_sector.png").exists()
 
 
 def test_ray_tracing(run_example):

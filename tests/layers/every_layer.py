@@ -37,6 +37,14 @@ class Scene:
     def grid(self):
         return self.grid_of()
 
+    @cached_property
+    def two_streams(self):
+        return self.grid_of(num_streams_per_tx=2)
+
+    @cached_property
+    def two_senders(self):
+        return self.grid_of(num_tx=2)
+
     def grid_of(self, **streams):
         nulls = {"num_guard_carriers": (1, 2), "dc_null": True}
         # A system-level model's microseconds would take thousands of taps on the wide band.
@@ -159,7 +167,7 @@ def model_link(scene, **options):
 
 
 def downlink_of_two(scene):
-    rg, streams = scene.grid_of(num_streams_per_tx=2), StreamManagement(np.ones((2, 1)), 2)
+    rg, streams = scene.two_streams, StreamManagement(np.ones((2, 1)), 2)
     rays = scene.rays_of(max(scene.num_ant, 2))
     precoder = sq.HybridPrecoder(rg, 2, CARRIER, method="delay-phase", num_delays=2)
     options = {"stream_management": streams, "normalize_channel": "drop", "domain": "time"}
@@ -179,7 +187,7 @@ def uplink_of_two(scene):
     layout = sq.ArrayLayout(np.mgrid[: scene.num_ant, :2].reshape(2, -1).T / 2)
     ends = sq.dft_codebook(2, 2), CARRIER
     combiner = sq.planar_dft_codebook(layout, (2, 2))
-    return sq.SquintLink(scene.grid_of(num_tx=2), *ends, combiner=combiner, coderate=None)
+    return sq.SquintLink(scene.two_senders, *ends, combiner=combiner, coderate=None)
 
 
 def squinted_model(scene):
@@ -237,7 +245,11 @@ WITHOUT_A_MODEL = {
         lambda s: sq.SquintedRayChannel(s.grid, CARRIER, random_complex(s.num_ant, 3).real / 50),
         given_rays,
     ),
-    "SquintLink": (lambda s: sq.SquintLink(*s.dft_beams, beam_training="rainbow"), link_inputs),
+    # Under XLA Sionna's interleaver has another order, and so would other errors.
+    "SquintLink": (
+        lambda s: sq.SquintLink(*s.dft_beams, beam_training="rainbow"),
+        lambda s, batch: (Batch(batch), 20.0),
+    ),
     "SquintLink, two users down": (downlink_of_two, link_inputs),
     "SquintLink, two users up": (uplink_of_two, link_inputs),
 }
