@@ -1,7 +1,7 @@
 """The interface behind which every format stands."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import IO
@@ -12,10 +12,11 @@ from .options import Options
 
 @dataclass(frozen=True)
 class Source:
-    """An open file that is being read."""
+    """An open file that is being read. The reader adds to `notes` how it understood the file."""
 
     path: Path
     file: IO[bytes]
+    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def head(self) -> bytes:

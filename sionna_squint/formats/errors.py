@@ -1,7 +1,7 @@
 """What reading and writing codebook files can raise or warn of."""
 
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 
@@ -30,6 +30,15 @@ def argument(name: str, value: object) -> str:
     if isinstance(value, str):
         return f'{name}="{value}" (--{flag} {shlex.quote(value)})'
     return f"{name}={value} (--{flag} {value})"
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """Spell the first few items.
+
+    >>> listed(range(5), 2)
+    '0, 1, ...'
+    """
+    return ", ".join([*map(str, items[:most]), *["..."] * (len(items) > most)])
 
 
 @contextmanager

@@ -33,6 +33,12 @@ _DELAY_QUESTION = (
 )
 _PAIRED = ("real-imag", "real-imag-blocks")
 PHASES = ("degrees", "radians")
+PARTS_OF: dict[str, tuple[str, ...]] = {
+    "complex": ("amplitude", "real"),
+    **dict.fromkeys(_PAIRED, ("real", "imag")),
+    **dict.fromkeys(PHASES, ("phase",)),
+}
+"""What real numbers hold under each choice of `values`."""
 
 
 def check_declared(shape: Sequence[int], is_complex: bool, options: Options) -> None:

@@ -1,5 +1,7 @@
 """Shared by the tests of the formats."""
 
+import ast
+import re
 import shutil
 import subprocess
 import warnings
@@ -30,6 +32,12 @@ def refusal_of(path, **options):
         load_codebook(path, **options)
     assert str(caught.value).startswith(f"{path}: ")
     return str(caught.value).removeprefix(f"{path}: ")
+
+
+def hints(message):
+    """Return the options that an error spells out with a value, in its order."""
+    found = re.findall(r"""(\w+)=("[^"]*"|\{.*?\}|\w+) \(--""", message)
+    return [{name: ast.literal_eval(value)} for name, value in found]
 
 
 def written(folder, content, name="codebook.csv"):

@@ -27,6 +27,8 @@ _POLAR = re.compile(rf"(?P<size>{_REAL}) ?[∠<@] ?(?P<angle>{_REAL}) ?(?P<unit>
 _EXPONENTIAL = re.compile(
     rf"(?:(?P<size>{_REAL})\*?)?exp\((?P<sign>[-+]?)1?[ij]\*?(?P<angle>{_REAL})(?P<unit>°)?\)"
 )
+_ANGLE_SIGN = re.compile("[∠<@°]")
+_CODE = re.compile(r"0x[0-9a-f]{1,8}|0b[01]{1,32}", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 
 
@@ -63,7 +65,18 @@ def split(line: Line, delimiter: str) -> list[str]:
 
 def looks_like_number(cell: str) -> bool:
     """Whether a cell is meant as a number, be it a bad or a missing one."""
-    return _NUMBER_LIKE.match(cell) is not None
+    return _NUMBER_LIKE.match(cell) is not None and not cell.endswith((":", "="))
+
+
+def tokens(text: str) -> list[str]:
+    """Cut a line at anything that may separate numbers, whatever its table's separator is."""
+    comma = "," if delimiter_of(text) == "," else r"(?<!\d),|,(?!\d)"
+    return re.split(rf'(?:[\s;|"=\[\]]|{comma}|(?<!\d):|:(?!\d))+', text)
+
+
+def in_decimal(cell: str) -> str:
+    """Rewrite a code such as 0x1f or 0b101, and leave any other cell as it is."""
+    return str(int(cell, 0)) if cell[1:2].isalpha() and _CODE.fullmatch(cell) else cell
 
 
 def is_complex(text: str) -> bool:
@@ -73,7 +86,7 @@ def is_complex(text: str) -> bool:
 
 def rough_value(cell: str) -> complex:
     """Return a cell's value, or only its modulus if it is polar, or else NaN. It checks nothing."""
-    text = re.split("[∠<@°]", cell.lower())[0].replace(" ", "").replace(",", ".")
+    text = _ANGLE_SIGN.split(in_decimal(cell).lower())[0].replace(" ", "").replace(",", ".")
     try:
         value = complex(text.replace("i", "j").replace("+-", "-"))
     except ValueError:
@@ -123,6 +136,8 @@ class Numbers:
             if not _is_finite(part, kind):
                 wanted = "a finite real number" if real else "a finite number"
                 fault = f"{cell[:40]!r} is not {wanted}" if cell else "the cell is empty"
+                if _CODE.fullmatch(cell):
+                    fault += f"; only phase codes may be so, with {argument('phase_bits', ...)}"
                 raise CodebookFileError(f"line {line.number}, column {column + 1}: {fault}")
         return values
 

@@ -7,9 +7,9 @@ from itertools import chain
 from ...codebook import Codebook
 from ..errors import CodebookFileError, argument
 from ..options import Options
-from .cells import rough_value
+from .cells import SPACES, rough_value
 from .columns import Column, is_long
-from .names import LABELS, PARTS, meanings
+from .names import LABELS, is_series, meanings
 from .opening import ONE_OR_TWO, Opening
 
 _AXES_WITH_BEAMS_AS = {"rows": ("beam", "element"), "columns": ("element", "beam")}
@@ -20,12 +20,6 @@ def check_plausible(
 ) -> None:
     """Refuse one antenna, or a contradiction of the header, unless the options give the size."""
     used = [column for column in columns if column.role not in LABELS]
-    row_names = [m.role for m in meanings(columns[0].cells)] if columns[0].is_text else []
-    if len(set(row_names) & set(PARTS)) > 1 and set(row_names) <= {*PARTS, *LABELS}:
-        raise CodebookFileError(
-            f"its rows are named {', '.join(columns[0].cells[:3])[:40]}: transpose it, so that "
-            "these names head the columns"
-        )
     is_sized = bool(options.num_ant or options.layout)
     if is_sized and options.beams:
         return
@@ -35,7 +29,9 @@ def check_plausible(
         )
     if is_long(columns):
         return
-    reasons = chain(_against_labels(columns, beams), _against_names(codebook, beams, opening, used))
+    reasons = chain(
+        _against_labels(columns, beams, opening), _against_names(codebook, beams, opening, used)
+    )
     if reason := next(reasons, None):
         raise CodebookFileError(
             f"with the beams as {beams} it has {codebook.num_beams} beams for {codebook.num_ant} "
@@ -65,15 +61,18 @@ def _why_too_few(
     return None
 
 
-def _against_labels(columns: list[Column], beams: str) -> Iterator[str]:
+def _against_labels(columns: list[Column], beams: str, opening: Opening) -> Iterator[str]:
     of_rows, of_columns = _AXES_WITH_BEAMS_AS[beams]
+    # A title such as "Beam table v2" may have as many words as the table has columns.
+    may_be_title = opening.delimiter == SPACES and not is_series(opening.names)
     for column in columns:
+        is_doubted = may_be_title and column.role == "beam" and not column.is_stated
         if column.role == of_columns or (column.role == "direction" and of_columns == "beam"):
             yield f"the column {column.name[:40]!r} labels each row"
-        elif column.role == of_rows == "element" and not column.is_text:
+        elif (column.role == of_rows == "element" or is_doubted) and not column.is_text:
             order = [rough_value(cell).real for cell in column.cells]
             if order != sorted(set(order)):
-                yield f"the column {column.name[:40]!r} does not count upwards"
+                yield f"the column {column.name[:40]!r} does not count upwards (a title needs a #)"
 
 
 def _against_names(

@@ -1,20 +1,52 @@
 """What the numbers of an outer row or column say about whether they are labels."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from .cells import is_complex, rough_value
+from .cells import in_decimal, is_complex, looks_like_number, rough_value
+from .names import meaning, mentions, part_named
 
 NEIGHBOURS = 16
 """So many rows or columns beside the outer one are compared with it."""
+_LABEL_AND_NUMBER = re.compile(r"(.*[^\s:=>])([\s:=>]+)([^\s:=>]+)")
 
 
 def counts(cells: Sequence[str]) -> bool:
     """Whether the cells are 0, 1, 2... or 1, 2, 3..."""
-    if len(cells) < 2 or cells[0] not in ("0", "1"):
+    if len(cells) < 2 or (first := in_decimal(cells[0])) not in ("0", "1"):
         return False
-    return all(cell == str(count) for count, cell in enumerate(cells, int(cells[0])))
+    return all(in_decimal(cell) == str(count) for count, cell in enumerate(cells, int(first)))
+
+
+def count_pairs(first: Sequence[str], second: Sequence[str]) -> bool:
+    """Whether two columns run through the pairs of two counts, of which one may be text."""
+    counted = [sorted(set(cells), key=lambda cell: (len(cell), cell)) for cells in (first, second)]
+    are_counts = [counts(each) or each in (["0"], ["1"]) for each in counted]
+    are_text = [not any(looks_like_number(c) or part_named(c) for c in each) for each in counted]
+    few, many = sorted(map(len, counted))
+    return (
+        all(map(max, are_counts, are_text))
+        and (few > 1 or all(are_counts))
+        and 4 <= len(first) == len(set(zip(first, second, strict=True))) > (few - 1) * many
+    )
+
+
+def hide_numbers(labels: Sequence[str]) -> bool:
+    """Whether each label ends in a number that is not its name, as in `Beam 1: 0` or `left 45`."""
+    found = [m for label in labels if (m := _LABEL_AND_NUMBER.fullmatch(label))]
+    if len(found) < max(len(labels), 1) or not all(looks_like_number(match[3]) for match in found):
+        return False
+    stems, values = {match[1] for match in found}, [rough_value(m[3]).real for m in found]
+    if all(mentions(meaning(re.split(r"[\s_]", stem)[-1]), "direction", "label") for stem in stems):
+        return False
+    stem, is_assigned = found[0][1], bool(found[0][2].strip())
+    is_weight = part_named(stem) or mentions(meaning(stem), "weights")
+    is_count = sorted(values) in (values, values[::-1]) or all(m[3].isdecimal() for m in found)
+    is_count = counts(list(dict.fromkeys(m[3] for m in found))) if is_weight else is_count
+    is_apart = (stems - {stem} or is_weight) if is_assigned else re.search(r"\s\d+$", stem)
+    return bool(is_apart) or not is_count or len(set(labels)) == len(stems)
 
 
 def why_labels(outer: Sequence[str], inner: Sequence[Sequence[str]], is_first: bool) -> str | None:

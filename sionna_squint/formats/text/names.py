@@ -40,6 +40,9 @@ _ANY_UNIT = {word: part for part, units in _UNITS.items() for word in units}
 _KNOWN = _ROLES.keys() | _ANY_UNIT.keys()
 _QUADRATURE = {"i": "real", "q": "imag"}
 _PROSE = {"in", "of", "for", "the", "per", "and", "with", "at", "by", "as", "is", "are"}
+_BARE = {*_ANY_UNIT, "w", "weight", "weights", "angle", "table", "matrix"}
+_AFTER_NUMBER = re.compile(r"(?i)(?<=\d)(?:i\b| ?(?:°|(?:deg|rad|db)[a-z]*))")
+_SURE = {"amplitude", "ampl", "amp", "magnitude", "mag", "phase", "imaginary", "imag"}
 
 
 class Meaning(NamedTuple):
@@ -88,8 +91,7 @@ def meaning(name: str) -> Meaning:
     """
     if re.fullmatch(r"[-+]?\d[-+\d.,e]* ?°?", name):  # Such as a beam's angle.
         return Meaning("weights", numbers=(0,))
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zA-Z])", "_", name).lower().replace("°", " deg")
-    words = tuple(part for word in re.findall(r"[^\W\d_]+", name) for part in _unglued(word))
+    words = _words(name)
     numbers = tuple(map(int, re.findall(r"\d{1,9}", name)))
     if words == ("unnamed",) or not (words or numbers):  # pandas writes "Unnamed: 0".
         return Meaning("label" if numbers == (0,) else "blank")
@@ -135,6 +137,51 @@ def mentions(name: Meaning, *roles: str) -> bool:
     return any(_ROLES.get(word) in roles for word in name.words)
 
 
+def part_named(text: str, is_line: bool = False) -> Meaning | None:
+    """Return the part of which a label, a heading or a variable is the bare name.
+
+    A label may hold a count, as amp0 and B1 phase do. In a whole line that must be a beam's or an
+    element's, since any other number makes a statement.
+
+    >>> part_named("Beam 2: phases in rad", True)[:2], part_named("gain: 20 dB", True)
+    (('phase', 'radians'), None)
+    """
+    counted = {word.lower() for word in re.findall(r"([^\W\d_]{1,8})\d", text)} - _KNOWN
+    words = [word for word in _plain_words(text) if word not in _PROSE and word not in counted]
+    found = meaning(" ".join(words[:12]))
+    is_bare = all(w in _BARE or _ROLES.get(w) in (*PARTS, *AXES, "filler") for w in words)
+    rest = re.sub(r"(?i)\b(beam|el|ant)[a-z]*[ _]?\d+", "", text)
+    is_stating = re.search(r"\d" if is_line else r"[.,]\d|\s-\d", rest)
+    is_part = {found.role} == parts_mentioned(text)
+    return found if is_part and is_bare and not is_stating else None
+
+
+def parts_mentioned(text: str, surely: bool = False) -> frozenset[str]:
+    """Return the parts that any text speaks of. `surely` leaves out words such as power."""
+    words = {*_plain_words(_AFTER_NUMBER.sub("", text))}
+    parts = {_ROLES[word] for word in words if _ROLES.get(word) in PARTS}
+    parts |= {_QUADRATURE[w] for w in words & {*_QUADRATURE} if {"i", "q"} <= words or words == {w}}
+    parts = parts or {_ANY_UNIT[w] for w in words & {"deg", "degrees", "rad", "radians", "db"}}
+    if surely and not {"real", "imag"} <= parts:
+        return frozenset(_ROLES[word] for word in words if word in _SURE)
+    return frozenset(parts)
+
+
+def units_mentioned(text: str, part: str) -> set[str]:
+    """Return the units that a text gives a part, without those of a quantity or a direction."""
+    words = _plain_words(_AFTER_NUMBER.sub("", text))
+    if any(_ROLES.get(word) == "direction" for word in words):
+        return set()
+    return {_UNITS[part][word] for word in words if word in _UNITS.get(part, ())}
+
+
+def identity(label: str) -> tuple[object, ...]:
+    """Return what a row's label says besides its part: `Beam 1 amp` and `Beam 1` are alike."""
+    skipped = (*PARTS, "filler")
+    words = [w for w in _plain_words(label) if _ROLES.get(w) not in skipped and w not in _ANY_UNIT]
+    return (*words, *re.findall(r"-?\d+", label))
+
+
 def is_series(names: Sequence[str]) -> bool:
     """Whether at least half of the names form series, as ant0, ant1 or a_deg, b_deg do."""
     found = [meaning(name) for name in names if name.lower() == "i" or not looks_like_number(name)]
@@ -151,6 +198,17 @@ def is_prose(words: Sequence[str]) -> bool:
     units = [meaning(word).is_unit for word in words]
     is_sentence = not _PROSE.isdisjoint(map(str.lower, words)) or any(units) != all(units)
     return is_sentence and not is_series(words)
+
+
+def _words(name: str) -> tuple[str, ...]:
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zA-Z])", "_", name).lower().replace("°", " deg")
+    return tuple(part for word in re.findall(r"[^\W\d_]+", name) for part in _unglued(word))
+
+
+def _plain_words(text: str) -> list[str]:
+    """Return the words of free text, in the singular and as a header would have them."""
+    words = ("amplitude" if word.startswith("taper") else word for word in _words(text))
+    return [w.removesuffix("s") if w not in _KNOWN and w[:-1] in _ROLES else w for w in words]
 
 
 def _unglued(word: str) -> tuple[str, ...]:

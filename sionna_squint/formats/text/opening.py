@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import islice, takewhile, zip_longest
+from itertools import chain, islice, takewhile, zip_longest
 from typing import NamedTuple
 
 from ... import limits
@@ -11,9 +11,9 @@ from ..base import Source
 from ..errors import CodebookFileError, argument
 from ..options import Options
 from . import textfile
-from .cells import SPACES, delimiter_of, looks_like_number, split
-from .evidence import NEIGHBOURS, counts, why_labels
-from .names import AXES, LABELS, PARTS, is_prose, is_series, meaning, meanings
+from .cells import SPACES, delimiter_of, looks_like_number, split, tokens
+from .evidence import NEIGHBOURS, counts, hide_numbers, why_labels
+from .names import AXES, LABELS, PARTS, is_prose, is_series, meaning, meanings, part_named
 from .textfile import Line
 
 UNNAMED = "(not named)"
@@ -22,6 +22,8 @@ ONE_OR_TWO = re.compile(r"\s*-?\d+,(?:\d+|\d\d+[eE][-+]\d+)")
 """A line that is one number with a decimal comma, or two numbers."""
 _MAX_HEADER_CHARACTERS = 1000
 _SAMPLE_ROWS, _SAMPLE_CELLS = 32, 2**14
+_PLAINLY_A_ROW = re.compile(r"(?:\w[^,;\t]{0,80}[,;\t])??[-+.( ]*\d")
+_LABELLED = re.compile(r'\s*([^,;|\t":=]+:(?!(?<=\d:)\d)|[^\s,;|":=]+ *=)\s*(?=[-+.(]*\d)')
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _RULER = re.compile(r"[\s#%+|:,;\"]*[-=_─]{2}[-=_─\s+|:,;\"]*")
 
@@ -35,6 +37,8 @@ class Opening(NamedTuple):
         sample: the cells of the first rows of weights, by which the columns are judged.
         names: one for each column, or none.
         unfit: the names of a header that does not have one for each column.
+        header: the lines that gave the names.
+        is_labelled: whether a colon ends each row's label, as in `Beam 1: 0, 45`.
     """
 
     first: Line
@@ -42,21 +46,31 @@ class Opening(NamedTuple):
     sample: list[list[str]]
     names: Sequence[str] = ()
     unfit: Sequence[str] = ()
+    header: Sequence[Line] = ()
+    is_labelled: bool = False
 
 
-def row_cells(line: Line, delimiter: str) -> list[str]:
+def row_cells(line: Line, delimiter: str, is_labelled: bool = False) -> list[str]:
     """Return the cells of a row of weights."""
-    cells = split(line, delimiter)
-    if cells and cells[0].lower() in _SUMMARIES:
+    if is_labelled and (label := _LABELLED.match(line.text)):
+        cells = [label[1], *split(Line(line.number, line.text[label.end() :]), delimiter)]
+    else:
+        cells = split(line, delimiter)
+    if cells and cells[0].lower().rstrip(":") in _SUMMARIES:
         raise CodebookFileError(f"line {line.number} is a {cells[0]!r} row, not weights; remove it")
     return cells
 
 
+def is_row(line: Line) -> bool:
+    """Whether a line holds anything that is meant as a number, outside a comment."""
+    if _PLAINLY_A_ROW.match(line.text):
+        return True
+    return not line.is_comment and any(map(looks_like_number, tokens(line.text[:1000])))
+
+
 def rows_from(source: Source, number: int) -> Iterator[Line]:
-    """Yield the lines from this number on, without comments."""
-    return (
-        line for line in textfile.lines(source) if line.number >= number and not line.is_comment
-    )
+    """Yield the rows from this line on."""
+    return (line for line in textfile.lines(source) if line.number >= number and is_row(line))
 
 
 def find_opening(source: Source, options: Options, trusted: bool) -> Opening:
@@ -64,25 +78,25 @@ def find_opening(source: Source, options: Options, trusted: bool) -> Opening:
 
     A `trusted` file has our marker, and so has no labels that could be taken for weights.
     """
-    if header := hardware_header(source):
-        return _below_hardware_header(source, *header)
+    if found := hardware_header(source):
+        return _below_hardware_header(source, *found)
     first, above = _first_numbers(source)
-    delimiter = delimiter_of(first.text)
-    if delimiter == "," and _has_decimal_commas(source, first, options):
-        delimiter = ";"
-    sample = _sample(source, first, delimiter)
-    names = _header_right_above(above, first, delimiter, options)
+    opening = _sampled(source, first, _delimiter(source, first, above, options), above)
+    delimiter, sample = opening.delimiter, opening.sample
+    names, header = _header_right_above(above, opening, options)
     unfit: list[str] = []
-    is_header = _labels_the_columns(first, sample, bool(names), options, trusted)
-    if not (names or trusted or options.header is False):
-        names, unfit = _header_among(above, len(sample[0]))
-    if not is_header:
-        return Opening(first, delimiter, sample, names, unfit)
-    below = next(_unruled(rows_from(source, first.number + 1)), None)
-    if below is None:
-        raise CodebookFileError("it holds no rows of numbers below its header")
-    names = names if is_series(names) else sample[0]
-    return Opening(below, delimiter, _sample(source, below, delimiter), names, unfit)
+    is_header = _labels_the_columns(first, sample, names, options, trusted)
+    if not (names or trusted):
+        names, unfit, header = _header_among(above, len(sample[0]))
+        if options.header is False:
+            names, unfit = [], []
+    if is_header:
+        below = next(rows_from(source, first.number + 1), None)
+        if below is None:
+            raise CodebookFileError("it holds no rows of numbers below its header")
+        names, header = (names, [*header, first]) if is_series(names) else (sample[0], [first])
+        opening = _sampled(source, below, delimiter, [first])
+    return opening._replace(names=names, unfit=unfit, header=header)
 
 
 def hardware_header(source: Source) -> tuple[Line, str, list[str]] | None:
@@ -101,10 +115,12 @@ def hardware_header(source: Source) -> tuple[Line, str, list[str]] | None:
 
 
 def _below_hardware_header(source: Source, line: Line, delimiter: str, names: list[str]) -> Opening:
-    for first in _unruled(rows_from(source, line.number + 1)):
-        if not _are_units(cells := split(first, delimiter)):
-            return Opening(first, delimiter, _sample(source, first, delimiter), names)
-        names = _with_units(names, cells, first, delimiter)
+    header = [line]
+    for first in _unruled(textfile.lines(source)):
+        if first.number > line.number and not first.is_comment:
+            if not _are_units(cells := split(first, delimiter)):
+                return _sampled(source, first, delimiter, [])._replace(names=names, header=header)
+            names, header = _with_units(names, cells, first, delimiter), [*header, first]
     raise CodebookFileError("it holds no rows below its header")
 
 
@@ -120,7 +136,8 @@ def _first_numbers(source: Source) -> tuple[Line, list[Line]]:
         cells = [cell for cell in split(line, delimiter_of(line.text)) if cell]
         # A line of one cell may merely start with a number, as a quoted "28 GHz beams" does.
         is_title = len(cells) == 1 and re.search(r"(?i)\s[a-z]{3}", cells[0])
-        if 2 * sum(map(looks_like_number, cells)) > len(cells) and not is_title:
+        is_shared = len(cells) > 1 and re.match(r"[^\d:]+\d+: *[-+.]?\d", cells[0]) is not None
+        if 2 * (sum(map(looks_like_number, cells)) + is_shared) > len(cells) and not is_title:
             return line, sorted([*texts, *comments], reverse=True)
         texts.append(line)
         if (num_texts := num_texts + 1) == textfile.MAX_OPENING_LINES:
@@ -128,63 +145,89 @@ def _first_numbers(source: Source) -> tuple[Line, list[Line]]:
     raise CodebookFileError("it holds no rows of numbers")
 
 
-def _has_decimal_commas(source: Source, first: Line, options: Options) -> bool:
-    """Whether lines such as 22,5 hold one number each."""
+def _delimiter(source: Source, first: Line, above: list[Line], options: Options) -> str:
+    """Return the first row's separator or, if it has lost all cells but one, the header's."""
+    delimiter = delimiter_of(first.text)
     rows = islice(rows_from(source, first.number), limits.MAX_BEAMS + 1)
-    if options.decimal == "." or not all(ONE_OR_TWO.fullmatch(row.text) for row in rows):
-        return False
+    if len(split(first, delimiter)) == 1 and above and (second := next(islice(rows, 1, 2), None)):
+        other = delimiter_of(second.text)
+        width = len(split(second, other))
+        is_one = ONE_OR_TWO.fullmatch(second.text) and not any(_readings(above[0]))
+        return other if width == len(split(above[0], other)) and not is_one else delimiter
+    if (
+        delimiter != ","
+        or options.decimal == "."
+        or not all(ONE_OR_TWO.fullmatch(r.text) for r in rows)
+    ):
+        return delimiter
     if options.decimal is None:
         raise CodebookFileError(
             f"line {first.number}: {first.text[:40]!r} is one number or two: pass "
             f"{argument('decimal', ',')} for one, or {argument('decimal', '.')} for two"
         )
-    return True
+    return ";"
 
 
-def _sample(source: Source, first: Line, delimiter: str) -> list[list[str]]:
+def _sampled(source: Source, first: Line, delimiter: str, above: list[Line]) -> Opening:
+    rows = [first, *islice(rows_from(source, first.number + 1), 2)]
+    is_labelled = _end_in_colons(rows, delimiter, above)
     sample: list[list[str]] = []
     most = 3 * max(limits.MAX_ANTENNAS, limits.MAX_BEAMS) + 32  # Three parts each, and labels.
-    for line in islice(rows_from(source, first.number), _SAMPLE_ROWS):
-        sample.append(row_cells(line, delimiter))
+    for line in chain([first], islice(rows_from(source, first.number + 1), _SAMPLE_ROWS - 1)):
+        sample.append(row_cells(line, delimiter, is_labelled))
         if len(sample[-1]) > most:
             raise CodebookFileError(f"line {line.number} is past the limit of {most} cells")
         if len(sample) > 3 and sum(map(len, sample)) > _SAMPLE_CELLS:
             break
-    return sample
+    return Opening(first, delimiter, sample, is_labelled=is_labelled)
 
 
-def _header_among(above: list[Line], width: int) -> tuple[list[str], list[str]]:
-    """Return `Opening.names` and `Opening.unfit` from any line or comment that reads like them."""
+def _end_in_colons(rows: list[Line], delimiter: str, above: list[Line]) -> bool:
+    """Whether a colon parts the labels from the weights. In `az=30` it lies within the label."""
+    found = [match for row in rows if (match := _LABELLED.match(row.text))]
+    if len(found) < len(rows) or (delimiter == SPACES and found[0][0].endswith(" ")):
+        return len(found) == len(rows)
+    labels, cells = [m[1][:-1].strip() for m in found], [split(row, delimiter) for row in rows]
+    names = next((split(line, delimiter) for line in above if not line.is_comment), [])
+    if len(names) == len(cells[0]) and not meaning(names[0]).series:
+        return False
+    are_parts = all(part_named(label) or meaning(label).role == "weights" for label in labels)
+    are_names = len(set(labels)) > 1 and not re.search(r"\d.*[^\W\d]{2}$", labels[0])
+    return (are_parts or are_names) and hide_numbers([row[0] for row in cells])
+
+
+def _header_among(above: list[Line], width: int) -> tuple[list[str], list[str], list[Line]]:
+    """Return `names`, `unfit` and `header` from any line or comment that reads like a header."""
     unfit: list[str] = []
     for line in above:
         for names in _readings(line):
             if len(names) == width:
-                return names, []
+                return names, [], [line]
             if is_series(names) and len(names) == width - 1 and all(names):
-                return [UNNAMED, *names], []
+                return [UNNAMED, *names], [], [line]
             if is_series(names) and not line.is_comment:
                 unfit = unfit or names
-    return [], unfit
+    return [], unfit, []
 
 
 def _header_right_above(
-    above: list[Line], first: Line, delimiter: str, options: Options
-) -> list[str]:
+    above: list[Line], opening: Opening, options: Options
+) -> tuple[list[str], list[Line]]:
     """Return the text right above the numbers, whatever it says, if it fits the columns."""
     texts = [line for line in above if not line.is_comment]
     if not texts:
-        return []
-    line = texts[0]
-    names, width = split(line, delimiter), len(split(first, delimiter))
+        return [], []
+    line, delimiter, width = texts[0], opening.delimiter, len(opening.sample[0])
+    names = split(line, delimiter)
     if delimiter == SPACES and (len(names) != width or is_prose(names)):
-        return []
-    if len(names) < width or len(names) > width == 1:
-        return []
+        return [], []
+    if len(names) < width or (len(names) > width == 1 and max(map(len, opening.sample)) == 1):
+        return [], []
     found = meanings(names)
     if any(each.role != "label" for each in found[width:]):  # A note may be left empty.
         raise CodebookFileError(
-            f"line {first.number} has {width} cells, but the header in line {line.number} has "
-            f"{len(names)}: a cell is empty or missing (if it is a title, start it with #)"
+            f"line {opening.first.number} has empty cells or too few: it fills {width}, but the "
+            f"header in line {line.number} has {len(names)} (if that is a title, start it with #)"
         )
     pairs = zip(names, found, strict=True)
     if not options.header and any(looks_like_number(n) and m.role != "real" for n, m in pairs):
@@ -192,9 +235,11 @@ def _header_right_above(
             f"line {line.number} mixes numbers and text: mend it if it is a row of weights, or "
             f"pass {argument('header', True)} if it is a header"
         )
-    if _are_units(names) and texts[1:] and len(upper := split(texts[1], delimiter)) == width:
-        return _with_units(upper, names, line, delimiter)
-    return [] if all(each.role == "blank" for each in found) else names
+    upper = split(texts[1], delimiter) if texts[1:] else []
+    is_known = delimiter != SPACES and width > 1 and all(meaning(n).is_exact for n in upper)
+    if len(upper) == width and (is_known or _are_units(names)):  # As merged cells give.
+        return _with_units(upper, names, line, delimiter), texts[:2]
+    return ([], []) if all(each.role == "blank" for each in found) else (names, [line])
 
 
 def _readings(line: Line) -> Iterator[list[str]]:
@@ -214,13 +259,21 @@ def _readings(line: Line) -> Iterator[list[str]]:
 
 
 def _labels_the_columns(
-    first: Line, sample: list[list[str]], has_names: bool, options: Options, trusted: bool
+    first: Line, sample: list[list[str]], names: list[str], options: Options, trusted: bool
 ) -> bool:
     """Whether the first row of numbers is a header. If it only may be, that is a question."""
     cells, *below = sample
     corner = len(list(takewhile(lambda cell: meaning(cell).role in (*LABELS, "blank"), cells)))
+    part = part_named(cells[0])
+    if part and part.role != "phase" and not counts(cells[1:]):
+        return False
+    # Below Amplitude, Amplitude, Phase, Phase, a second row of the header counts twice.
+    pairs = list(zip(cells, names, strict=False))[corner:]
+    groups = [[cell for cell, n in pairs if n == name] for name in {n for _, n in pairs[:64]}]
     if trusted:
         reason = None
+    elif len(groups) > 1 and all(map(counts, groups)):
+        reason = "they count below each name"
     elif corner and below and below[0][:corner] != cells[:corner]:
         if options.header is None and counts(cells[corner:]):
             return True
@@ -228,7 +281,7 @@ def _labels_the_columns(
     else:
         reason = _why_header(cells, below[:NEIGHBOURS], options)
     if reason is None:
-        return bool(options.header) and not has_names
+        return bool(options.header) and not names
     if options.header is None:
         shown = ", ".join(cells[:3])[:40] if cells[0] else "an empty cell"
         raise CodebookFileError(

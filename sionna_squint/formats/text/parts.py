@@ -1,4 +1,4 @@
-"""From columns of amplitudes, phases, real and imaginary parts and delays to weights."""
+"""From columns or rows of amplitudes, phases, real and imaginary parts and delays to weights."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,49 +7,87 @@ import numpy as np
 from ... import limits
 from ...validation import ComplexArray, FloatArray, IntArray
 from ..errors import CodebookFileError, argument
-from ..matrix import code_phases, require
+from ..matrix import PHASES, code_phases, require
 from ..options import Options
-from .columns import Column
-from .names import PARTS
+from .columns import Column, question
+from .names import PARTS, Meaning, identity
+from .remarks import Units
+from .rows import Table
 
 _SECONDS = {"s": 1.0, "ns": 1e-9, "ps": 1e-12}
 
 
-def units_of(columns: Sequence[Column]) -> dict[str, str | None]:
+def units_of(columns: Sequence[Column]) -> Units:
     """Return the unit of each part, and refuse columns that do not add up to weights."""
-    roles = {column.role for column in columns if column.role in (*PARTS, "weights")}
-    if roles - {"delay"} not in ({"amplitude", "phase"}, {"phase"}, {"real", "imag"}):
-        raise CodebookFileError(
-            f"its header names {' and '.join(sorted(roles)) or 'only labels'}, but the weights "
-            "need a phase column, with or without an amplitude, or else real and imag: correct "
-            f"the header, or pass {argument('columns', ...)}"
-        )
-    groups = {role: [c.meaning for c in columns if c.role == role] for role in sorted(roles)}
-    first, *others = ([name.numbers for name in group] for group in groups.values())
+    names = [column.meaning for column in columns if column.role in (*PARTS, "weights")]
+    try:
+        units = _units(names, "column")
+    except CodebookFileError as error:
+        advice = f"correct the header, or pass {argument('columns', ...)}"
+        raise CodebookFileError(f"its header {error}: {advice}") from None
+    first, *others = ([name.numbers for name in names if name.role == role] for role in units)
     if any(len(n) != len(first) or (n != first and sorted(n) == sorted(first)) for n in others):
         raise CodebookFileError(
-            f"its {' and '.join(groups)} columns differ in number, or are not in the same order"
+            f"its {' and '.join(units)} columns differ in number, or are not in the same order"
         )
-    units = {role: {name.unit for name in group} - {None} for role, group in groups.items()}
-    if mixed := [role for role in units if len(units[role]) > 1]:
-        raise CodebookFileError(f"its {mixed[0]} columns are not all in one unit")
-    if units.get("delay") == set():
+    return units
+
+
+def of_rows(
+    table: Table, names: Sequence[Meaning], first_column: FloatArray
+) -> tuple[dict[str, list[int]], Units]:
+    """Return the rows and the unit of each part. A first row of amplitudes may serve all others."""
+    remarks, column = table.remarks, table.used[0]
+    blame = max(remarks.rows, key=lambda row: row.part is not None and row.part.role != "phase")
+    try:
+        units = _units([*names, *(c.meaning for c in table.used if c.role in PARTS)], "row")
+    except CodebookFileError as error:
+        raise blame.question(str(error)) from None
+    rows = {role: [n for n, name in enumerate(names) if name.role == role] for role in units}
+    if rows.get("amplitude") == [0] and not any(map(str.isdigit, blame.text)):
+        rows["amplitude"] *= len(rows["phase"])
+    first, *others = ([identity(remarks.labels[n]) for n in each] for each in rows.values())
+    are_mixed = len({*first}) > 1 and any(n != first and {*n} & {*first} for n in others)
+    if are_mixed or any(len(n) != len(first) for n in others):
+        counted = " and ".join(f"{len({*each})} of {role}" for role, each in rows.items())
+        raise blame.question(f"names rows that differ in number or in their labels ({counted})")
+    starts = {tuple(first_column[each]) for each in rows.values()}
+    if others and len(starts) == 1 and any(*starts) and not (column.name or column.is_stated):
+        reason = "it is the same in each part"
+        raise CodebookFileError(question(column, reason, table.columns, table.options))
+    return rows, units
+
+
+def _units(names: Sequence[Meaning], kind: str) -> Units:
+    roles = sorted({name.role for name in names})
+    if {*roles} - {"delay"} not in ({"amplitude", "phase"}, {"phase"}, {"real", "imag"}):
         raise CodebookFileError(
-            "the delay has no unit: name its column delay_periods, delay_s, delay_ns or delay_ps"
+            f"names {' and '.join(roles) or 'only labels'}, but the weights need a phase {kind}, "
+            "with or without an amplitude, or else real and imag"
         )
+    units = {role: {name.unit for name in names if name.role == role} - {None} for role in roles}
+    if mixed := [role for role in roles if len(units[role]) > 1 or "unclear" in units[role]]:
+        raise CodebookFileError(f"has {mixed[0]} {kind}s of unclear units, or not all in one unit")
+    if units.get("delay") == set():
+        raise CodebookFileError("lacks periods, s, ns or ps, so that the delay has no unit")
     return {role: next(iter(each), None) for role, each in units.items()}
 
 
 def decode(
     grids: Mapping[str, FloatArray],
     units: Mapping[str, str | None],
-    lines: IntArray,
+    lines: IntArray | None,
     options: Options,
 ) -> tuple[ComplexArray, FloatArray | None]:
     """Return the weights as the table gives them, and the delays in carrier periods.
 
     The grids, the line of each entry and the results are matrices of one shape.
     """
+    if "real" in grids and options.values in PHASES:
+        raise CodebookFileError(
+            f"{argument('values', options.values)} contradicts the names of its real and imaginary "
+            "parts; leave the option out"
+        )
     if "phase" in grids:
         weights = np.exp(1j * _radians(grids["phase"], units["phase"], lines, options))
         if "amplitude" in grids:
@@ -61,7 +99,7 @@ def decode(
     return weights, _periods(grids["delay"], str(units["delay"]), lines, options)
 
 
-def _linear(amplitudes: FloatArray, unit: str | None, lines: IntArray) -> FloatArray:
+def _linear(amplitudes: FloatArray, unit: str | None, lines: IntArray | None) -> FloatArray:
     if unit in ("db", "attenuation"):
         levels, most = amplitudes if unit == "db" else -amplitudes, limits.MAX_DECIBELS
         require(levels <= most, levels, lines, f"amplitude must be at most {most} dB")
@@ -71,7 +109,9 @@ def _linear(amplitudes: FloatArray, unit: str | None, lines: IntArray) -> FloatA
     return amplitudes
 
 
-def _radians(phases: FloatArray, unit: str | None, lines: IntArray, options: Options) -> FloatArray:
+def _radians(
+    phases: FloatArray, unit: str | None, lines: IntArray | None, options: Options
+) -> FloatArray:
     kinds = {unit, options.values, options.phase_bits and "code"} - {None}
     if len(kinds) > 1 or not kinds <= {"degrees", "radians", "code"}:
         raise CodebookFileError(
@@ -93,7 +133,7 @@ def _radians(phases: FloatArray, unit: str | None, lines: IntArray, options: Opt
     return code_phases(phases, options.phase_bits, lines)
 
 
-def _periods(delays: FloatArray, unit: str, lines: IntArray, options: Options) -> FloatArray:
+def _periods(delays: FloatArray, unit: str, lines: IntArray | None, options: Options) -> FloatArray:
     require(delays >= 0, delays, lines, "delay must not be negative")
     if unit == "periods" or not delays.any():
         return delays

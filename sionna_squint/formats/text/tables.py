@@ -2,10 +2,9 @@
 
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -14,17 +13,18 @@ from ...codebook import Codebook
 from ...validation import FloatArray, IntArray, check_sizes
 from .. import matrix
 from ..base import Source
-from ..errors import CodebookFileError, argument
+from ..errors import CodebookFileError, argument, listed
 from ..marker import Marker
 from ..options import Options
 from ..sizes import check_shape
 from . import parts, textfile
-from .cells import SPACES, Numbers, delimiter_of, is_complex, split
+from .cells import SPACES, Numbers, is_complex
 from .columns import Column, classify, is_long
 from .confirming import check_plausible
 from .names import AXES, LABELS, PARTS
 from .opening import Opening, find_opening, row_cells, rows_from
-from .textfile import Line
+from .remarks import Units, spelled
+from .rows import Table
 
 LOAD_OPTIONS = ("decimal", "header", "index", "columns", "phase_bits", "phases_include_delay")
 _SPLIT_COMPLEX = re.compile(r"[^ij ]+ [-+][^ij ]+[ij](?: [^ij ]+ [-+][^ij ]+[ij])*")
@@ -36,54 +36,72 @@ def read(source: Source, options: Options) -> Codebook:
     if marker is not None:
         options = marker.applied_to(options)
     opening = find_opening(source, options, trusted=marker is not None)
-    columns = classify(opening, options, trusted=marker is not None)
+    rows = rows_from(source, opening.first.number)
+    cells = (row_cells(line, opening.delimiter, opening.is_labelled) for line in rows)
+    columns = classify(opening, options, marker is not None, cells)
     roles = {column.role for column in columns}
     if marker is not None and "phases_include_delay" in marker.facts and "delay" not in roles:
         raise CodebookFileError("it was saved with a delay column, which is gone")
     if roles <= set(LABELS) and not is_long(columns):
         raise CodebookFileError(f"line {opening.first.number} holds labels and no weights")
-    if is_long(columns):
-        codebook, beams = _read_long(source, opening, columns, options, marker), "rows"
-    else:
-        num_rows = _count_rows(source, opening)
-        if marker is not None and options.beams == "rows":
-            marker.check_num_beams(num_rows)
-        reader = _read_plain if roles.isdisjoint(PARTS) else _read_parts
-        codebook = reader(source, opening, columns, options, num_rows)
-        beams = options.beams or ("columns" if codebook.num_ant == num_rows else "rows")
+    table = Table(source, opening, columns, options)
+    codebook, beams, units = (_read_long if is_long(columns) else _read_wide)(table, marker)
+    if "phase" in units:
+        units["phase"] = units["phase"] or options.values or "code"
     if marker is not None:
         marker.check_num_beams(codebook.num_beams)
     else:
+        is_named = not roles.isdisjoint(PARTS)
+        table.remarks.check(units, is_named, len(table.used), codebook.weights.shape)
         check_plausible(codebook, beams, opening, columns, options)
+    source.notes.extend(_notes(table, beams, units))
     return codebook
 
 
-def _read_plain(
-    source: Source, opening: Opening, columns: list[Column], options: Options, num_rows: int
-) -> Codebook:
-    used = [column for column in columns if column.role == "weights"]
-    has_complex = any(is_complex(column.cells[0]) for column in used if column.cells)
-    matrix.check_declared((num_rows, len(used)), has_complex, options)
-    numbers = Numbers(opening.delimiter, options.decimal, options.values)
-    rows = {n: np.array(row) for n, row in _rows(source, opening, columns, used, numbers)}
+def _read_wide(table: Table, marker: Marker | None) -> tuple[Codebook, str, Units]:
+    used, options, num_rows = table.used, table.options, _count_rows(table.source, table.opening)
+    if marker is not None and options.beams == "rows":
+        marker.check_num_beams(num_rows)
+    units = {} if used[0].role == "weights" else parts.units_of(used)
+    if units:
+        check_shape((num_rows, len(used) // len(units)))
+        _check_pairs(used, options)
+    else:
+        has_complex = any(is_complex(column.cells[0]) for column in used if column.cells)
+        matrix.check_declared((num_rows, len(used)), has_complex, options)
+    numbers = Numbers(table.opening.delimiter, options.decimal, options.values)
+    by_line = {line: np.array(row) for line, row in table.rows(numbers)}
+    values, lines = np.array(list(by_line.values())), np.array(list(by_line))
+    is_whole = values.dtype.kind == "c"
+    grids = {role: values[:, [column.role == role for column in used]] for role in units}
+    if marker is None and (names := table.remarks.parts_of_rows(is_whole or len(units) > 1)):
+        rows, units = parts.of_rows(table, names, values[:, 0])
+        grids = {role: values[rows[role]] for role in rows}
+        lines = lines[rows.get("phase") or rows["real"]]
+    if grids:
+        shape = next(iter(grids.values())).shape
+        codebook = _joined(grids, units, np.broadcast_to(lines[:, None], shape), options)
+    else:
+        _check_not_split(table.opening)
+        if numbers.has_polar and options.values in matrix.PHASES:
+            options = replace(options, values=None)
+        codebook = matrix.to_codebook(values, options, lines.tolist())
+        units = dict.fromkeys(() if is_whole else matrix.PARTS_OF[options.values or "degrees"])
+    beams = options.beams or ("columns" if codebook.num_ant == len(lines) else "rows")
+    return codebook, beams, units
+
+
+def _check_not_split(opening: Opening) -> None:
     texts = (" ".join(cells) for cells in opening.sample)
     if opening.delimiter == SPACES and all(map(_SPLIT_COMPLEX.fullmatch, texts)):
         raise CodebookFileError(
             f"line {opening.first.number}: {' '.join(opening.sample[0][:2])!r} is one complex "
             "number or two; put commas between the numbers"
         )
-    if numbers.has_polar and options.values in matrix.PHASES:
-        options = replace(options, values=None)
-    return matrix.to_codebook(np.array(list(rows.values())), options, list(rows))
 
 
-def _read_parts(
-    source: Source, opening: Opening, columns: list[Column], options: Options, num_rows: int
-) -> Codebook:
-    used = [column for column in columns if column.role not in LABELS]
-    units = parts.units_of(used)
-    check_shape((num_rows, len(used) // len(units)))
-    if "real" in units and options.values is not None:
+def _check_pairs(used: list[Column], options: Options) -> None:
+    if "real" in [column.role for column in used] and options.values is not None:
         fitting = ["real-imag" if used[0].role != used[1].role else "real-imag-blocks"]
         if options.values not in fitting + ["real-imag-blocks"] * (len(used) == 2):
             raise CodebookFileError(
@@ -91,35 +109,45 @@ def _read_parts(
                 f"{fitting[0]!r}: leave the option out or, if the header is wrong, pass "
                 f"{argument('columns', {used[0].position + 1: 'weights'})} for each column"
             )
-    table, lines = _reals(source, opening, columns, used, options)
-    grids = {role: table[:, [column.role == role for column in used]] for role in units}
-    shape = len(table), len(used) // len(units)
-    return _joined(grids, units, np.broadcast_to(lines[:, None], shape), options)
 
 
-def _read_long(
-    source: Source, opening: Opening, columns: list[Column], options: Options, marker: Marker | None
-) -> Codebook:
-    used = [column for column in columns if column.role != "label"]
-    roles = [column.role for column in used]
+def _read_long(table: Table, marker: Marker | None) -> tuple[Codebook, str, Units]:
+    roles, options = [column.role for column in table.used], table.options
     if repeated := [role for role in AXES + PARTS if roles.count(role) > 1]:
         raise CodebookFileError(f"two columns give the {repeated[0]}")
-    units = parts.units_of(used)
-    table, lines = _reals(source, opening, columns, used, options)
-    values = dict(zip(roles, table.T, strict=True))
+    units = parts.units_of(table.used)
+    flat, numbered = array("d"), array("q")
+    for line, row in table.rows(Numbers(table.opening.delimiter, options.decimal)):
+        flat.extend(row)
+        numbered.append(line)
+    values = dict(zip(roles, np.frombuffer(flat).reshape(-1, len(roles)).T, strict=True))
+    lines = np.frombuffer(numbered, np.int64)
     rows = _arrange(values["beam"], values["element"], lines)
     if marker is not None:
         marker.check_num_beams(len(rows))
     grids = {role: values[role][rows] for role in units}
-    return _joined(grids, units, lines[rows], options.settled("the table", beams="rows"))
+    codebook = _joined(grids, units, lines[rows], options.settled("the table", beams="rows"))
+    return codebook, "rows", units
 
 
 def _joined(
-    grids: dict[str, FloatArray], units: dict[str, str | None], lines: IntArray, options: Options
+    grids: dict[str, FloatArray], units: Units, lines: IntArray, options: Options
 ) -> Codebook:
     weights, delays = parts.decode(grids, units, lines, options)
     options = replace(options, values=None, phase_bits=None)
     return matrix.to_codebook(weights, options, lines[:, 0].tolist(), delays)
+
+
+def _notes(table: Table, beams: str, units: Units) -> Iterator[str]:
+    where = "a line for each weight" if is_long(table.columns) else f"the beams as {beams}"
+    yield f"Numbers: {spelled(units)} from line {table.opening.first.number} on, with {where}"
+    used = {column.position for column in table.used}
+    for column in table.columns:
+        if column.position not in used and any(column.cells):
+            shown = listed([ascii(cell[:40]) for cell in column.cells], 3)
+            yield f"Set aside as labels: column {column.position + 1} ({shown})"
+    if lines := sorted([*table.remarks.lines, *(line.number for line in table.opening.header)]):
+        yield f"Header, titles and comments: line {listed(lines)}"
 
 
 def _arrange(beam: FloatArray, element: FloatArray, lines: IntArray) -> IntArray:
@@ -157,51 +185,3 @@ def _count_rows(source: Source, opening: Opening) -> int:
     if count > most:
         raise CodebookFileError(f"it is past the limit of {most} rows")
     return count
-
-
-def _reals(
-    source: Source, opening: Opening, columns: list[Column], used: list[Column], options: Options
-) -> tuple[FloatArray, IntArray]:
-    """Return the numbers in the `used` columns, and the line of each row."""
-    flat, lines = array("d"), array("q")
-    numbers = Numbers(opening.delimiter, options.decimal)
-    for number, row in _rows(source, opening, columns, used, numbers):
-        flat.extend(row)
-        lines.append(number)
-    return np.frombuffer(flat).reshape(-1, len(used)), np.frombuffer(lines, np.int64)
-
-
-def _rows(
-    source: Source, opening: Opening, columns: list[Column], used: list[Column], numbers: Numbers
-) -> Iterator[tuple[int, list[Any]]]:
-    """Yield each line's number, and its numbers in the `used` columns."""
-    positions = [column.position for column in used]
-    in_degrees = [column.position for column in used if column.meaning.unit == "degrees"]
-    are_real = used[0].role != "weights"
-    # Labels at the end may be left empty, unless that could hide a gap between spaces.
-    may_be_short = opening.delimiter != SPACES or columns[-1].is_text or is_long(columns)
-    least = positions[-1] + 1 if may_be_short else len(columns)
-    for line in rows_from(source, opening.first.number):
-        cells = row_cells(line, opening.delimiter)
-        if not least <= len(cells) <= len(columns):
-            raise _ragged(line, cells, opening, len(columns))
-        if "°" in line.text:
-            for position in in_degrees:
-                cells[position] = cells[position].removesuffix("°").rstrip()
-        try:
-            row = numbers.parse(line, [cells[p] for p in positions], positions, are_real)
-        except CodebookFileError:
-            # A first line of one cell has no separator to show.
-            if len(columns) == 1 and len(cells := split(line, delimiter_of(line.text))) > 1:
-                raise _ragged(line, cells, opening, 1) from None
-            raise
-        yield line.number, row
-    numbers.finish()
-
-
-def _ragged(line: Line, cells: Sequence[str], opening: Opening, width: int) -> CodebookFileError:
-    model = "the header" if opening.names else f"line {opening.first.number}"
-    return CodebookFileError(
-        f"line {line.number} has {len(cells)} cells, but {model} has {width}: a cell is empty, "
-        "missing or split, or the file is cut short (a comment starts with #)"
-    )
