@@ -2,8 +2,8 @@
 
 import difflib
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,20 +12,20 @@ from numpy.typing import NDArray
 
 from ..codebook import Codebook
 from ..validation import ComplexArray
-from . import matrix
-from .errors import CodebookFileError, argument, located
+from . import matrix, pairs
+from .errors import CodebookFileError, argument, listed, located
 from .options import Options
+from .text.names import Meaning
 
 LOAD_OPTIONS = ("variable", "phase_bits")
 _MAX_LISTED = 30
-_IMAGINARY_OF = {"real": "imag", "re": "im", "i": "q"}
 
 
 class Variable(NamedTuple):
     """An array as its file declares it. `kind` is "real", "complex" or what else it is.
 
-    A cell array with a vector in each cell counts as the matrix with those as its rows. `vectors`
-    then says whether the cells hold "rows" or "columns".
+    A cell array, or a field of a struct array, with a vector in each place counts as the matrix
+    with those as its rows. `vectors` then says whether they are "rows" or "columns".
     """
 
     shape: tuple[int, ...]
@@ -39,8 +39,10 @@ class Variable(NamedTuple):
 
 
 def of_cells(shape: Sequence[int], cells: Iterable[Variable]) -> Variable:
-    """Return the variable that a cell array of this shape is."""
-    other = Variable(tuple(shape), "a cell array, but not of equal vectors in one row or column")
+    """Return the variable that a cell array, or a field of a struct array, of this shape is."""
+    other = Variable(
+        tuple(shape), "a cell array or field, but not of equal vectors in one row or column"
+    )
     if not _is_vector(shape):
         return other
     found: set[Variable] = set()
@@ -64,31 +66,48 @@ def as_complex(real: NDArray[Any], imag: NDArray[Any]) -> ComplexArray:
 
 
 def to_codebook(
-    variables: Mapping[str, Variable], read: Callable[[str], NDArray[Any]], options: Options
+    variables: Mapping[str, Variable],
+    read: Callable[[str], NDArray[Any]],
+    options: Options,
+    notes: list[str] | None = None,
 ) -> Codebook:
-    """Return the codebook in the variable that is meant. `read` gives the numbers of one."""
-    names = _choose(variables, options.variable)
-    shape, kind, vectors = variables[names[0]]
+    """Return the codebook in the variables that are meant, and add to `notes` which those were.
+
+    `read` gives the numbers of one.
+    """
+    names = _choose(variables, options)
+    shape, kind, vectors = variables[names[-1]]
     with located(f"variable {'+'.join(names)!r}"):
         if vectors:
-            options = options.settled("its cell array of beams", beams=vectors)
+            options = options.settled("its cell array or struct array of beams", beams=vectors)
             options = replace(options, beams="rows")
         matrix.check_declared(shape, kind == "complex" or len(names) == 2, options)
-        arrays = [read(name) for name in names]
-        return matrix.to_codebook(as_complex(*arrays) if arrays[1:] else arrays[0], options)
+        held = pairs.parts_of(names, options) if kind == "real" else {}
+        if notes is not None:
+            notes.append(f"Numbers: {_spelled(held) or ascii(names[0][:80])}")
+            if others := [ascii(name[:80]) for name in variables if name not in names]:
+                notes.append(f"Set aside: {listed(others)}")
+        if any(part.role == "phase" for part in held.values()):
+            return pairs.from_polar({held[name]: read(name) for name in held}, shape, options)
+        array = as_complex(*map(read, held)) if held else read(names[0])
+        return matrix.to_codebook(array, options)
+
+
+def _spelled(held: Mapping[str, Meaning]) -> str:
+    return " and ".join(f"{name[:80]!a} as {part.role}" for name, part in held.items())
 
 
 def _is_vector(shape: Sequence[int]) -> bool:
     return 0 < math.prod(shape) == max(shape, default=0)
 
 
-def _choose(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
-    """Return the name of the variable that is meant, or those of its real and imaginary part.
+def _choose(variables: Mapping[str, Variable], options: Options) -> list[str]:
+    """Return the name of the variable that is meant, or those of its two parts.
 
     Unless one is asked for, that is the only matrix or, in a file without any, the only vector or
     cell array. Complex numbers outside cell arrays come before those.
     """
-    if wanted is not None:
+    if (wanted := options.variable) is not None:
         names = [wanted] if wanted in variables else wanted.split("+", 1)
         for name in names:
             if name not in variables:
@@ -101,7 +120,7 @@ def _choose(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
                 raise CodebookFileError(
                     f"variable {name!r} holds {variables[name].kind}; save a full matrix of numbers"
                 )
-        if names[1:] and not _can_pair(*(variables[name] for name in names)):
+        if names[1:] and not _can_pair(variables, *names):
             raise CodebookFileError(
                 f"{' and '.join(map(repr, names))} are not real and of one shape"
             )
@@ -121,33 +140,33 @@ def _choose(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
     highest = max(ranks.values())
     candidates = {name: v for name, v in numeric.items() if ranks[name] == highest}
     if len(candidates) == 1:
+        _ask_about_tapers(numeric, next(iter(candidates)), options)
         return list(candidates)
-    pair = _named_parts(candidates)
+    pair = next((p for p in pairs.named_pairs(candidates) if _can_pair(variables, *p)), [])
     if len(pair) == len(candidates):
         return pair
-    hint = argument("variable", "+".join(pair) or next(iter(candidates)))
-    if not pair and _can_pair(*list(candidates.values())[:2]):
-        hint += f', or join a real and an imaginary part as "{"+".join(list(candidates)[:2])}"'
-    raise CodebookFileError(
-        f"it holds several matrices: {_list(candidates)}; choose one, as in {hint}"
-    )
+    hint = f"choose one with {argument('variable', ...)}"
+    if _can_pair(variables, *(pair := pair or list(candidates)[:2])):
+        with suppress(CodebookFileError):  # Their names may rule that out.
+            held = _spelled(pairs.parts_of(pair, options))
+            hint += f", or pass {argument('variable', '+'.join(pair))} to take {held}"
+    raise CodebookFileError(f"it holds several matrices: {_list(candidates)}; {hint}")
 
 
-def _can_pair(real: Variable, imag: Variable) -> bool:
-    return real == imag and real.kind == "real"
+def _ask_about_tapers(variables: Mapping[str, Variable], chosen: str, options: Options) -> None:
+    for name in variables if options.values in (None, *matrix.PHASES) else ():
+        if variables[name] != variables[chosen] and _can_pair(variables, name, chosen):
+            raise CodebookFileError(
+                f"it holds {_list({n: variables[n] for n in (name, chosen)})}: pass "
+                f"{argument('variable', f'{name}+{chosen}')} if the first gives the amplitudes, or "
+                f"{argument('variable', chosen)} if the weights do not depend on it"
+            )
 
 
-def _named_parts(variables: Mapping[str, Variable]) -> list[str]:
-    """Return the first two variables named as W_re and W_im are, or none."""
-    by_words = {
-        tuple(re.findall(r"[a-z]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower())): name
-        for name in variables
-    }
-    for words, real in by_words.items():
-        imag = by_words.get(tuple(_IMAGINARY_OF.get(word, word) for word in words), real)
-        if imag != real and _can_pair(variables[real], variables[imag]):
-            return [real, imag]
-    return []
+def _can_pair(variables: Mapping[str, Variable], first: str, second: str) -> bool:
+    one, other = variables[first], variables[second]
+    is_taper = not one.vectors and pairs.is_taper(first, one.shape, other.shape)
+    return one.kind == other.kind == "real" and (one == other or is_taper)
 
 
 def _list(variables: Mapping[str, Variable]) -> str:

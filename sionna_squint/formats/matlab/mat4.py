@@ -66,7 +66,8 @@ def _read(source: Source, options: Options) -> Codebook:
         parts = numbers.reshape(-1, *variable.shape[::-1]).transpose(0, 2, 1)
         return variables.as_complex(*parts) if len(parts) == 2 else parts[0]
 
-    return variables.to_codebook({n: e.variable for n, e in entries.items()}, read, options)
+    declared = {name: entry.variable for name, entry in entries.items()}
+    return variables.to_codebook(declared, read, options, source.notes)
 
 
 READER = Reader(

@@ -9,6 +9,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _BLOCK = 2**18
 _MAX_LABEL_BYTES = 2**18
 _MAX_DEPTH = 8
+_MAX_FIELD_CELLS = 2**19
 
 
 class _Element:
@@ -107,12 +109,16 @@ class _Element:
 
 
 class _Entry(NamedTuple):
-    """A variable or a struct's field. Its numbers or its cells are next in `element`."""
+    """A variable or a struct's field. Its numbers or its cells are next in `element`.
+
+    A struct array has `fields`, and a cell for each of them in each of its places.
+    """
 
     name: str
     variable: Variable
     element: _Element
     end: int
+    fields: tuple[str, ...] = ()
 
 
 def _entries(source: Source) -> Iterator[_Entry]:
@@ -145,9 +151,7 @@ def _walk(element: _Element, size: int, path: tuple[str, ...], unpacked: int) ->
     path = path or (name,)
     if array_class == _STRUCT and math.prod(variable.shape) == 1 and len(path) < _MAX_DEPTH:
         check_bytes(unpacked + end, f"with struct {path[0]!r} unpacked, the file")
-        width, names = element.integers()[0], element.part()[1]
-        for start in range(0, len(names), max(width, 1)):
-            field = names[start : start + width].split(b"\0")[0].decode("utf-8", "replace")
+        for field in _field_names(element):
             field_size = _member(element, end, f"field {field!r}")
             field_end = element.position + field_size
             yield from _walk(element, field_size, (*path, field), unpacked)
@@ -157,7 +161,14 @@ def _walk(element: _Element, size: int, path: tuple[str, ...], unpacked: int) ->
     variable = variable if path[0] else variable._replace(kind="internal data")
     if array_class == _CELL and unpacked + end > limits.MAX_FILE_BYTES:
         variable = variable._replace(kind="a cell array past the limit of bytes")
-    yield _Entry(".".join(path), variable, element, end)
+    has_beams = array_class == _STRUCT and unpacked + end <= limits.MAX_FILE_BYTES
+    yield _Entry(".".join(path), variable, element, end, _field_names(element) if has_beams else ())
+
+
+def _field_names(element: _Element) -> tuple[str, ...]:
+    width, names = element.integers()[0], element.part()[1]
+    padded = (names[start : start + width] for start in range(0, len(names), max(width, 1)))
+    return tuple(name.split(b"\0")[0].decode("utf-8", "replace") for name in padded)
 
 
 def _array_header(element: _Element) -> tuple[int, str, Variable]:
@@ -184,7 +195,7 @@ def _member(element: _Element, end: int, what: str) -> int:
 
 def _cells(entry: _Entry) -> Iterator[_Entry]:
     element = entry.element
-    for number in range(math.prod(entry.variable.shape)):
+    for number in range(math.prod(entry.variable.shape) * max(len(entry.fields), 1)):
         size = _member(element, entry.end, f"cell {number + 1} of {entry.name!r}")
         end = element.position + size
         variable = _array_header(element)[2] if size else Variable((0, 0), "real")
@@ -192,11 +203,18 @@ def _cells(entry: _Entry) -> Iterator[_Entry]:
         element.skip_to(end)
 
 
-def _declared(entry: _Entry) -> Variable:
-    shape, kind, _ = entry.variable
-    if kind != _OTHER_CLASSES[_CELL] or math.prod(shape) > limits.MAX_BEAMS:
-        return entry.variable
-    return of_cells(shape, (cell.variable for cell in _cells(entry)))
+def _declared(entry: _Entry) -> Iterator[tuple[str, Variable]]:
+    """Yield the entry's name and variable, and those of a struct array's fields."""
+    (shape, kind, _), step = entry.variable, len(entry.fields)
+    count = math.prod(shape)
+    if kind == _OTHER_CLASSES[_CELL] and count <= limits.MAX_BEAMS:
+        yield entry.name, of_cells(shape, (cell.variable for cell in _cells(entry)))
+        return
+    yield entry.name, entry.variable
+    if step and count <= limits.MAX_BEAMS and count * step <= _MAX_FIELD_CELLS:
+        cells = [cell.variable for cell in _cells(entry)]
+        for start, field in enumerate(entry.fields):
+            yield f"{entry.name}.{field}", of_cells(shape, cells[start::step])
 
 
 def _numbers(entry: _Entry) -> NDArray[Any]:
@@ -218,22 +236,26 @@ def _read(source: Source, options: Options) -> Codebook:
     if matfile.header_version(source.head) != matfile.VERSION_5:
         raise CodebookFileError("it does not have the header of a v5 MAT-file")
     variables: dict[str, Variable] = {}
+    places: dict[str, tuple[str, int]] = {}
     for entry in _entries(source):
-        if entry.name in variables:
-            raise CodebookFileError(f"it holds two variables named {entry.name!r}")
-        variables[entry.name] = _declared(entry)
-        check_num_variables(len(variables))
+        for number, (name, variable) in enumerate(_declared(entry)):
+            if name in variables:
+                raise CodebookFileError(f"it holds two variables named {name!r}")
+            variables[name], places[name] = variable, (entry.name, max(number - 1, 0))
+            check_num_variables(len(variables))
 
     def read(name: str) -> NDArray[Any]:
-        entry = next(entry for entry in _entries(source) if entry.name == name)
+        holder, field = places[name]
+        entry = next(entry for entry in _entries(source) if entry.name == holder)
         if variables[name].vectors:
-            array = np.array([_numbers(cell).ravel() for cell in _cells(entry)])
+            cells = islice(_cells(entry), field, None, max(len(entry.fields), 1))
+            array = np.array([_numbers(cell).ravel() for cell in cells])
         else:
             array = _numbers(entry)
         entry.element.verify()
         return array
 
-    return matfile.to_codebook(source.head, variables, read, options)
+    return matfile.to_codebook(source.head, variables, read, options, source.notes)
 
 
 def _write(codebook: Codebook, file: IO[bytes], options: Options, extension: str) -> None:

@@ -39,7 +39,7 @@ def _read(source: Source, options: Options) -> Codebook:
         stream = io.BytesIO(_run_worker(source, seconds, name))
         return read_data(stream, read_header(stream))
 
-    return matfile.to_codebook(source.head, variables, read, options)
+    return matfile.to_codebook(source.head, variables, read, options, source.notes)
 
 
 def _variable(shape: list[int], kind: str | list[Any]) -> Variable:

@@ -70,7 +70,11 @@ def _cell_kinds(dataset: Any) -> list[tuple[tuple[int, ...], str]]:
     """Return the first few distinct shapes and kinds in a cell array. Other data has none."""
     import h5py
 
-    if _kind(dataset) != "data of the class 'cell'" or dataset.size > _MAX_CELLS:
+    # A field of a struct array is stored as a cell array is, but has no class.
+    is_field = _kind(dataset) == "data of the class 'unknown'" and h5py.check_ref_dtype(
+        dataset.dtype
+    )
+    if not (is_field or _kind(dataset) == "data of the class 'cell'") or dataset.size > _MAX_CELLS:
         return []
     found: set[tuple[tuple[int, ...], str]] = set()
     for cell in _cells(dataset):

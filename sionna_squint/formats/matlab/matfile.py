@@ -55,10 +55,11 @@ def to_codebook(
     declared: Mapping[str, Variable],
     read: Callable[[str], NDArray[Any]],
     options: Options,
+    notes: list[str] | None = None,
 ) -> Codebook:
     """Return the codebook in a MAT-file. `read` gives one variable, in MATLAB's orientation."""
     marker = parse_marker(head[:_TEXT_BYTES].decode("latin-1"))
     # With a second variable the file has been appended to, and the marker may be for either.
     if marker is not None and len(declared) == 1:
         options = marker.applied_to(options)
-    return variables.to_codebook(declared, read, options)
+    return variables.to_codebook(declared, read, options, notes)

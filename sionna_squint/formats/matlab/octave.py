@@ -101,10 +101,11 @@ def _nested(value: _Value, rest: Iterator[_Value], depth: int = 0) -> _Value:
 
 def _named(value: _Value, prefix: str = "") -> Iterator[tuple[str, _Value]]:
     name = prefix + value.facts["name"]
-    if value.facts.get("type") != "scalar struct":
+    kind = value.facts.get("type")
+    if kind != "scalar struct":
         yield name, value
-        return
-    for member in value.members:
+    # Each field of a struct array is stored as a cell array.
+    for member in value.members if kind in ("scalar struct", "struct") else ():
         yield from _named(member, f"{name}.")
 
 
@@ -143,9 +144,14 @@ def _read(source: Source, options: Options) -> Codebook:
         if named[name].members:
             return np.array([each.ravel() for each in _arrays(source, named[name].members)])
         # A matrix of real numbers is a table too, and takes a table's options.
+        for is_label, what in ((options.header, "row"), (options.index, "column")):
+            source.notes.extend(
+                [f"Set aside as labels: {what} 1 of {name[:80]!a}"] * bool(is_label)
+            )
         return next(_arrays(source, [named[name]]))[bool(options.header) :, bool(options.index) :]
 
-    return variables.to_codebook({n: value.variable for n, value in named.items()}, read, options)
+    declared = {name: value.variable for name, value in named.items()}
+    return variables.to_codebook(declared, read, options, source.notes)
 
 
 def _recognises(source: Source) -> bool:

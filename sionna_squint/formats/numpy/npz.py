@@ -3,7 +3,7 @@
 from typing import IO
 
 from ...codebook import Codebook
-from .. import matrix, native, variables
+from .. import matrix, native, rays, variables
 from ..base import Format, Source
 from ..errors import CodebookFileError, argument
 from ..options import Options
@@ -28,10 +28,12 @@ def _read(source: Source, options: Options) -> Codebook:
                 f"{argument('phase_bits', ...)} does not apply to a native file"
             )
         return codebook
+    if rays.VERSION_FIELD in archive.names:
+        raise CodebookFileError("it holds rays, not a codebook: open it with load_rays")
     if not archive.names:
         raise CodebookFileError("it is a ZIP file without NumPy arrays; unpack it first")
     declared = {name: _variable(archive.header(name)) for name in archive.names}
-    return variables.to_codebook(declared, archive.read, options)
+    return variables.to_codebook(declared, archive.read, options, source.notes)
 
 
 def _variable(header: Header) -> Variable:
