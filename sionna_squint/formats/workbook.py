@@ -18,9 +18,11 @@ from .options import Options
 from .sizes import check_bytes
 from .text import tables
 from .text.cells import looks_like_number
+from .text.names import part_named
 
 _MAX_ROWS = 2**20  # Excel's own limit.
 _CELLS_PER_WEIGHT = 8
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 
 
 def _read(source: Source, options: Options) -> Codebook:
@@ -33,13 +35,17 @@ def _read(source: Source, options: Options) -> Codebook:
         closing(openpyxl.load_workbook(source.rewound(), read_only=True, data_only=True)) as values,
         closing(openpyxl.load_workbook(source.rewound(), read_only=True)) as formulas,
     ):
-        name = _choose(values.worksheets, options.variable)
-        with located(f"sheet {name!r}"):
-            lines = list(_lines(values[name], formulas[name]))
-    margin = min((len(line) - len(line.lstrip("\t")) for line in lines if line), default=0)
-    text = "".join(line[margin:] + "\n" for line in lines)
-    with located(f"sheet {name!r}"):
-        return tables.read(Source(source.path, io.BytesIO(text.encode("utf-8-sig"))), options)
+        names, text = _choose(values.worksheets, options.variable), ""
+        for name in names:
+            with located(f"sheet {name!r}"):
+                lines = list(_lines(values[name], formulas[name]))
+            margin = min((len(line) - len(line.lstrip("\t")) for line in lines if line), default=0)
+            text += f"# {name}\n" * (len(names) > 1) + "".join(f"{x[margin:]}\n" for x in lines)
+    place = f"sheet {' above '.join(map(repr, names))}" + ", each after its name" * (len(names) > 1)
+    source.notes.append(f"Sheet: {' and '.join(map(ascii, names))}")
+    with located(place):
+        stream = io.BytesIO(text.encode("utf-8-sig"))
+        return tables.read(Source(source.path, stream, source.notes), options)
 
 
 def _check_sizes(source: Source) -> None:
@@ -53,19 +59,24 @@ def _check_sizes(source: Source) -> None:
         raise CodebookFileError("it is compressed by a method that Excel does not write")
 
 
-def _choose(sheets: list[Any], wanted: str | None) -> str:
-    """Return the name of the sheet asked for, or else of the only one that holds numbers."""
+def _choose(sheets: list[Any], wanted: str | None) -> list[str]:
+    """Return the sheet asked for, or the only one that holds numbers, or one for each part."""
     if wanted is not None and wanted in [sheet.title for sheet in sheets]:
-        return wanted
+        return [wanted]
     names = [sheet.title for sheet in sheets if _holds_numbers(sheet)]
+    roles = {name: part.role for name in names if (part := part_named(name, is_line=True))}
+    parts, is_split = list(roles), len({*roles.values()}) == len(roles) > 1
     if not names:
         raise CodebookFileError("its sheets hold no numbers")
+    if is_split and (wanted == "+".join(parts) or (wanted is None and parts == names)):
+        return parts
     if wanted is None and len(names) == 1:
-        return names[0]
+        return names
     start = "it holds several sheets:" if wanted is None else f"it has no sheet {wanted!r}, only"
+    joining = f", or join the parts with {argument('variable', '+'.join(parts))}" * is_split
     raise CodebookFileError(
-        f"{start} {', '.join(map(repr, names[:30]))}; choose one, as in "
-        f"{argument('variable', names[0])}"
+        f"{start} {', '.join(map(repr, names[:30]))}; choose one with "
+        f"{argument('variable', ...)}{joining}"
     )
 
 
@@ -84,8 +95,23 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
         yield row
 
 
+def _merged(sheet: Any) -> list[tuple[int, int, int, int]]:
+    """Return the top, bottom, left and right of each merged range, from 1 and the lowest first."""
+    from openpyxl.utils import range_boundaries
+
+    # Only its full reader lists them, which makes an object for each cell of any range.
+    with sheet._get_source() as stream:
+        corners = [range_boundaries(found[1].decode()) for found in _MERGED.finditer(stream.read())]
+    ranges = [(top, bottom, left, right) for left, top, right, bottom in corners]
+    most = _CELLS_PER_WEIGHT * limits.MAX_WEIGHTS
+    if sum(abs(b - t + 1) * abs(r - first + 1) for t, b, first, r in ranges) > most:
+        raise CodebookFileError(f"its merged ranges are past the limit of {most} cells")
+    return sorted(ranges, reverse=True)
+
+
 def _lines(values: Any, formulas: Any) -> Iterator[str]:
-    size = 0
+    size, waiting = 0, _merged(values)
+    spans: list[tuple[int, int, int, str]] = []
     for number, (row, written) in enumerate(zip(_rows(values), _rows(formulas), strict=True), 1):
         cells = []
         for column, (value, formula) in enumerate(zip(row, written, strict=True), 1):
@@ -95,8 +121,22 @@ def _lines(values: Any, formulas: Any) -> Iterator[str]:
                     "the workbook in a spreadsheet and save it"
                 )
             cells.append(_cell(value))
-            size += len(cells[-1]) + 1
-            check_bytes(size, "as text, the sheet")
+        # Below a header's merged name, only more names or units follow, which must stay apart.
+        has_numbers = bool(spans) and any(map(looks_like_number, cells))
+        spans = [span for span in spans if span[0] >= number]
+        filling = [span for span in spans if has_numbers or looks_like_number(span[3])]
+        while waiting and waiting[-1][0] <= number:
+            _, bottom, left, right = waiting.pop()
+            text = cells[left - 1] if left <= len(cells) else ""
+            is_alone = right > left and sum(map(bool, cells)) == 1
+            if text and not (is_alone and isinstance(row[left - 1], str)):  # That is a title.
+                spans.append((bottom, left, right, text))
+                filling.append(spans[-1])
+        for _, left, right, text in filling:
+            cells += [""] * (right - len(cells))
+            cells[left - 1 : right] = [cell or text for cell in cells[left - 1 : right]]
+        size += sum(map(len, cells)) + len(cells)
+        check_bytes(size, "as text, the sheet")
         yield "\t".join(cells).rstrip("\t")
 
 

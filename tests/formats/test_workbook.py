@@ -7,20 +7,23 @@ import pytest
 
 from sionna_squint import limits
 from sionna_squint.formats import load_codebook
-from tests.formats.support import MATRIX, ROWS, assert_weights, refusal_of, written
+from tests.formats.support import MATRIX, ROWS, assert_weights, hints, refusal_of, written
 
 PAIRS = MATRIX.view(float).tolist()
 HEADER = ["re0", "im0", "re1", "im1", "re2", "im2"]
+SIZES, DEGREES = abs(MATRIX).tolist(), np.angle(MATRIX, deg=True).tolist()
 SHEET = "xl/worksheets/sheet1.xml"
 
 
-def saved(folder, **sheets):
+def saved(folder, merged=(), **sheets):
     workbook = openpyxl.Workbook()
     workbook.remove(workbook.active)
     for name, rows in sheets.items():
         sheet = workbook.create_sheet(name)
         for row in rows:
             sheet.append(row)
+        for cells in merged:
+            sheet.merge_cells(cells)
     workbook.save(folder / "a.xlsx")
     return folder / "a.xlsx"
 
@@ -62,6 +65,7 @@ def test_pandas(tmp_path):
 
 def test_several_sheets_are_a_question(tmp_path):
     path = saved(tmp_path, Notes=[["carrier", 28e9]], Beams=[HEADER, *PAIRS])
+    assert hints(refusal_of(path, **ROWS)) == []  # Any sheet that it named would be a guess.
     assert "'Notes', 'Beams'; choose one" in refusal_of(path, **ROWS)
     assert "no sheet 'W'" in refusal_of(path, variable="W", **ROWS)
     assert_weights(load_codebook(path, variable="Beams", **ROWS))
@@ -85,6 +89,7 @@ def test_a_wrong_declared_size_cuts_nothing(tmp_path):
         ((b'<row r="3"', b'<row r="999999999"'), "past the limit"),
         ((b"<worksheet", b'<!DOCTYPE a [<!ENTITY b "c">]><worksheet'), "damaged"),
         ((b"</sheetData>", b""), "damaged"),
+        ((b"</sheetData>", b'</sheetData><mergeCell ref="A1:XFD1048576"/>'), "merged ranges"),
         ((b"", b"", zipfile.ZIP_BZIP2), "a method that Excel does not write"),
     ],
 )
@@ -96,3 +101,68 @@ def test_bad_workbooks(tmp_path, monkeypatch, change, message):
 def test_a_cut_is_refused(tmp_path):
     content = saved(tmp_path, S=[HEADER, *PAIRS]).read_bytes()
     assert "cut short" in refusal_of(written(tmp_path, content[:-30]), **ROWS)
+
+
+def in_turn(beam):
+    return [part for pair in zip(SIZES[beam], DEGREES[beam], strict=True) for part in pair]
+
+
+@pytest.mark.parametrize(
+    ("merged", "rows"),
+    [
+        (["A1:F1"], [["28 GHz beams"], HEADER, *PAIRS]),
+        (
+            ["A1:A2", "B1:B2", "C1:C2", "A3:A5", "A6:A8"],
+            [
+                ["beam", "element", "amplitude", "phase"],
+                [None, None, None, "deg"],
+                *([b, e, SIZES[b][e], DEGREES[b][e]] for b, e in np.ndindex(2, 3)),
+            ],
+        ),
+        (
+            ["A1:A2", "B1:D1", "E1:G1"],
+            [
+                ["Angle", "Amplitude", None, None, "Phase (deg)"],
+                [None, *["ant0", "ant1", "ant2"] * 2],
+                *([30 * b, *SIZES[b], *DEGREES[b]] for b in range(2)),
+            ],
+        ),
+        (
+            ["A1:B1", "C1:D1", "E1:F1"],
+            [["Ant 1", None, "Ant 2", None, "Ant 3"], ["mag", "deg"] * 3, *map(in_turn, (0, 1))],
+        ),
+        (
+            ["A1:A2", "A3:A4"],
+            [
+                [f"Beam {b}", name, *part[b]]
+                for b in range(2)
+                for name, part in (("mag", SIZES), ("deg", DEGREES))
+            ],
+        ),
+    ],
+)
+def test_merged_cells_stand_for_each_cell_that_they_cover(tmp_path, merged, rows):
+    assert_weights(load_codebook(saved(tmp_path, merged, S=rows), **ROWS))
+
+
+def test_merged_numbers_and_counts_below_merged_names(tmp_path):
+    rows = [
+        ["Amplitude", None, "Phase (deg)"],
+        [1, 2, 1, 2],
+        [1, None, 0, 90],
+        [None, None, 0, -90],
+    ]
+    path = saved(tmp_path, ["A1:B1", "C1:D1", "A3:B4"], S=rows)
+    loaded = load_codebook(path, **ROWS, **hints(refusal_of(path, **ROWS))[0])
+    assert_weights(loaded, np.array([[1, 1j], [1, -1j]]))
+
+
+def test_sheets_that_are_named_as_parts_are_joined(tmp_path):
+    header = [None, 0, 1, 2]
+    sheets = {
+        name: [header, *([b, *row] for b, row in enumerate(part))]
+        for name, part in (("Amplitude", SIZES), ("Phase (deg)", DEGREES))
+    }
+    assert_weights(load_codebook(saved(tmp_path, **sheets), **ROWS))
+    path = saved(tmp_path, Notes=[["carrier", 28e9]], **sheets)
+    assert_weights(load_codebook(path, **ROWS, **hints(refusal_of(path, **ROWS))[0]))
