@@ -1,6 +1,9 @@
 """The options that describe a codebook file, and reading one with them."""
 
+import cmath
 import inspect
+import math
+import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +15,7 @@ if TYPE_CHECKING:
     from ..codebook import Codebook
 
 _VALUES = "complex, real-imag, real-imag-blocks, degrees or radians."
+_NUM_SHOWN = 4
 FORMATS = "npz, npy, mat, mat73, csv, hardware or ns3."
 
 Source = Annotated[str, typer.Argument(metavar="NAME|FILE", help="A shipped name or a file.")]
@@ -40,9 +44,31 @@ PhasesIncludeDelay = Annotated[
 
 
 def read_source(context: typer.Context) -> "Codebook":
-    """Load the command's source with those of its options that `load_codebook` knows."""
-    from ..formats import load_codebook
+    """Load the command's source with those of its options that `load_codebook` knows.
+
+    How the file was understood is printed once the command has succeeded, so that an error stays
+    the only output.
+    """
+    from ..formats.files import load_codebook, load_with_notes
 
     known = inspect.signature(load_codebook).parameters
     reading = {name: value for name, value in context.params.items() if name in known}
-    return load_codebook(context.params["source"], **reading)
+    codebook, notes = load_with_notes(context.params["source"], **reading)
+    handled = sys.exception()
+
+    def report() -> None:
+        if sys.exception() is handled:
+            size = f"Read {codebook.num_beams} beams for {codebook.num_ant} antennas"
+            print(size, *notes, _first_weights(codebook), sep="\n  ")
+
+    context.call_on_close(report)
+    return codebook
+
+
+def _first_weights(codebook: "Codebook") -> str:
+    shown = [
+        f"{abs(weight):.3g} at {math.degrees(cmath.phase(weight)):z.1f}"
+        for weight in codebook.weights[0, :_NUM_SHOWN]
+    ]
+    more = ", ..." if codebook.num_ant > _NUM_SHOWN else ""
+    return f"First beam as applied, amplitude at degrees: {', '.join(shown)}{more}"

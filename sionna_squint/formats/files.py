@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..codebook import Codebook
 from ..layout import ArrayLayout
@@ -77,9 +78,9 @@ def load_codebook(
     Raises:
         CodebookFileError: for a file that is missing, damaged, ambiguous or too large.
     """
-    if not isinstance(name_or_path, str | os.PathLike):
-        raise refusal("name_or_path", name_or_path, "a shipped codebook's name or a path")
-    options = Options(
+    codebook, _ = load_with_notes(
+        name_or_path,
+        format=format,
         variable=variable,
         beams=beams,
         conjugate=conjugate,
@@ -95,6 +96,16 @@ def load_codebook(
         carrier_frequency=carrier_frequency,
         phases_include_delay=phases_include_delay,
     )
+    return codebook
+
+
+def load_with_notes(
+    name_or_path: PathLike, format: str | None = None, **given: Any
+) -> tuple[Codebook, list[str]]:
+    """Return what `load_codebook` does, and lines that say what was used and what set aside."""
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise refusal("name_or_path", name_or_path, "a shipped codebook's name or a path")
+    options = Options(**given)
     chosen = None if format is None else registry.named(format, registry.READERS)
     path = shipped_path(name_or_path) or Path(name_or_path)
     with located(path):
@@ -103,7 +114,7 @@ def load_codebook(
             source = Source(path, file)
             chosen = chosen or registry.by_content(source)
             _check_options(options, chosen, _COMMON_LOAD_OPTIONS + chosen.load_options)
-            return chosen.read(source, options)
+            return chosen.read(source, options), source.notes
 
 
 def save_codebook(

@@ -96,3 +96,25 @@ def test_evaluate_takes_a_planar_codebook(cli):
     assert value(printed, "SE") == pytest.approx(sq.average_se(codebook, 0.1), abs=1e-4)
     assert "optimum" not in printed
     assert Path("panel-patterns.png").exists()
+
+
+@pytest.mark.parametrize("line", ["convert in.csv out.npz", "evaluate in.csv --squint 0 --no-plot"])
+def test_a_command_says_how_it_understood_the_file(cli, line):
+    Path("in.csv").write_text("Lab\nwide: 0, 10, 20, 30, 40\nleft: 0, 9, 18, 27, 36\nEND\n")
+    printed = cli(f"{line} --beams rows --values degrees --conjugate")
+    assert printed.err == ""
+    assert printed.out.splitlines()[-5:] == [
+        "Read 2 beams for 5 antennas",
+        "  Numbers: phase (degrees) from line 2 on, with the beams as rows",
+        "  Set aside as labels: column 1 ('wide:', 'left:')",
+        "  Header, titles and comments: line 1, 4",
+        "  First beam as applied, amplitude at degrees: "
+        "0.447 at 0.0, 0.447 at -10.0, 0.447 at -20.0, 0.447 at -30.0, ...",
+    ]
+
+
+def test_convert_says_which_arrays_it_took(cli):
+    np.savez("in.npz", mag=[[3, 4], [1, 1]], phase_deg=[[0, 90], [0, 0]], fc=28e9)
+    printed = cli("convert in.npz out.npz --beams rows --no-conjugate").out
+    assert "'mag' as amplitude and 'phase_deg' as phase\n  Set aside: 'fc'\n" in printed
+    assert printed.endswith("0.6 at 0.0, 0.8 at 90.0\n")
