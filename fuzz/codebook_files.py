@@ -34,6 +34,7 @@ OPTIONS = [
     ROWS | {"values": "real-imag-blocks", "decimal": ","},
     ROWS | {"values": "radians", "decimal": ".", "header": True, "index": True},
     ROWS | {"variable": "s.W"},
+    ROWS | {"variable": "taper+phase", "values": "degrees"},
     {"conjugate": True, "phase_bits": 3, "carrier_frequency": 28e9, "phases_include_delay": False},
     {"spacing": 0.5},
     ROWS | {"columns": {1: "beam", "x": "element", 3: "phase_deg"}},
@@ -52,6 +53,7 @@ def workbook() -> bytes:
     book = openpyxl.Workbook()
     for row in (["angle", "w0", "w1"], [-30, 1, "1+2i"], [30, 0.5, "2i"]):
         book.active.append(row)
+    book.active.merge_cells("A2:A3")
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
@@ -69,6 +71,12 @@ TEXTS = [
     "ant0 ant1 ant2\n-9 0 1 2\n5 0 7 3\n8 0 2 2\n",
     "1∠90°,2*exp(-1j*0.5),3<4rad\n",
     "0°,90°\n0,45°\n",
+    "# no taper\nBeam 1: 0, 45, 90\nBeam 2: 0, -45, -90\nEND\n",
+    "Amplitude (dB)\nw0 w1\n0 -3\n-1 0\n# phase\nw0 w1\n0 45\n0 90\n",
+    "Beam,ant0,ant1\nTaper,0.5,1\nB1,0x0,0x1\nB2,0b0,0x3\n",
+    "Mag,Mag,Phase,Phase\nant0,ant1,ant0,ant1\n1,2,0,90\n",
+    "beam,element,phase_deg\nleft,TX1,0\nleft,TX2,90\n",
+    "0,0,0\n0,1,45\n1,0,0\n1,1,9\n",
     "# name: s\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 1\n# name: W\n# type: cell\n"
     "# rows: 1\n# columns: 1\n# name: <cell-element>\n# type: complex matrix\n# rows: 2\n"
     "# columns: 1\n (1,0)\n (0,2)\n",
@@ -99,6 +107,10 @@ def seeds(target: str, path: Path) -> Iterator[bytes]:
         (cells := np.empty(2, object))[:] = list(CODEBOOK.weights)
         for variables, version in (({"C": cells}, "5"), ({"W": CODEBOOK.weights, "n": "x"}, "4")):
             scipy.io.savemat(buffer := io.BytesIO(), variables, format=version)
+            yield buffer.getvalue()
+        beams = np.array([(abs(w), np.angle(w)) for w in cells], [("mag", "O"), ("phase_rad", "O")])
+        for variables in ({"s": beams}, {"taper": np.ones(3), "phase": np.ones((2, 3))}):
+            scipy.io.savemat(buffer := io.BytesIO(), variables)
             yield buffer.getvalue()
         np.savez(buffer := io.BytesIO(), re=np.ones((2, 1, 3)), im=np.ones((2, 1, 3)))
         yield buffer.getvalue()
