@@ -46,6 +46,7 @@ AFTER_ANGLES = table(ANGLES, *PHASES.T)
         "Phases in degrees\n" + SPACED,
         "# beam phase deg\n" + SPACED,
         "# beam element index\n" + SPACED,
+        "carrier,28,GHz\nw0,w1,w2\n" + PLAIN,
         "* * *\n" + SPACED,
         "# ant0,ant1,...\n" + PLAIN,
     ],

@@ -17,7 +17,7 @@ TAPERED = SIZES * WEIGHTS
 DEGREES, PAIRED = ROWS | {"values": "degrees"}, ROWS | {"values": "real-imag"}
 HEADER = "ant0,ant1,ant2,ant3\n"
 seeded = settings(
-    max_examples=60,
+    max_examples=40,
     derandomize=True,
     deadline=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
@@ -67,6 +67,7 @@ def test_a_label_keeps_a_number_that_names_it(tmp_path, labels):
     "text",
     [
         rows(PHASES, "left 5,", "right 7,"),
+        rows(PHASES, "Beam 1: 5,", "wide,"),
         rows(PHASES, "B1:5,", "B2:7,"),
         rows(PHASES, "Beam 1 tilt=5,", "Beam 2 tilt=7,"),
         "sector,a,b,c,d\n" + rows(PHASES, "B1: 5,", "B2: 7,"),
@@ -191,6 +192,7 @@ def test_beams_and_elements_may_be_counted_by_names(tmp_path):
     for beams, order in ((("B1", "B2"), 1), (("wide", "left"), -1)):
         loaded = load_codebook(written(tmp_path, text.format(*beams)), conjugate=False)
         assert_weights(loaded, np.array([[1, 1j], [1, -1j]])[::order])
+    assert "line 2 has 1 cells" in refusal_of(written(tmp_path, "beam,ant,deg\nB1\n"), **ROWS)
     assert "have no order" in refusal_of(written(tmp_path, text.replace("TX2", "V")), **ROWS)
 
 

@@ -87,6 +87,12 @@ def test_names_say_how_two_arrays_are_joined(tmp_path, arrays, options):
     assert_weights(load_codebook(path, **ROWS, **options))
 
 
+def test_two_arrays_with_phase_bits_are_amplitudes_and_codes(tmp_path):
+    np.savez(path := tmp_path / "a.npz", A=[[1, 2], [3, 1]], B=[[0, 1], [2, 3]])
+    loaded = load_codebook(path, variable="A+B", phase_bits=2, **ROWS)
+    assert_weights(loaded, np.array([[1, 2j], [-3, -1j]]))
+
+
 @pytest.mark.parametrize(
     "arrays",
     [

@@ -24,7 +24,7 @@ _KINDS = (
     "phase_code, real, imag, delay_periods, delay_s, delay_ns or delay_ps"
 )
 _MAX_LONG_WIDTH = 7
-_SHARED, _UNCLEAR = "each label ends in a number", "its unit is unclear"
+_SHARED, _UNCLEAR = "a label ends in a number", "its unit is unclear"
 
 
 @dataclass

@@ -34,9 +34,11 @@ def count_pairs(first: Sequence[str], second: Sequence[str]) -> bool:
 
 
 def hide_numbers(labels: Sequence[str]) -> bool:
-    """Whether each label ends in a number that is not its name, as in `Beam 1: 0` or `left 45`."""
-    found = [m for label in labels if (m := _LABEL_AND_NUMBER.fullmatch(label))]
-    if len(found) < max(len(labels), 1) or not all(looks_like_number(match[3]) for match in found):
+    """Whether labels end in a number that is not their name, as in `Beam 1: 0` or `left 45`."""
+    found = [m for m in map(_LABEL_AND_NUMBER.fullmatch, labels) if m and looks_like_number(m[3])]
+    if len(found) < len(labels):  # Then only a sign such as a colon is evidence.
+        found = [match for match in found if match[2].strip()]
+    if not found:
         return False
     stems, values = {match[1] for match in found}, [rough_value(m[3]).real for m in found]
     if all(mentions(meaning(re.split(r"[\s_]", stem)[-1]), "direction", "label") for stem in stems):
@@ -46,7 +48,7 @@ def hide_numbers(labels: Sequence[str]) -> bool:
     is_count = sorted(values) in (values, values[::-1]) or all(m[3].isdecimal() for m in found)
     is_count = counts(list(dict.fromkeys(m[3] for m in found))) if is_weight else is_count
     is_apart = (stems - {stem} or is_weight) if is_assigned else re.search(r"\s\d+$", stem)
-    return bool(is_apart) or not is_count or len(set(labels)) == len(stems)
+    return bool(is_apart) or not is_count or len({m[0] for m in found}) == len(stems)
 
 
 def why_labels(outer: Sequence[str], inner: Sequence[Sequence[str]], is_first: bool) -> str | None:

@@ -236,8 +236,9 @@ def _header_right_above(
             f"pass {argument('header', True)} if it is a header"
         )
     upper = split(texts[1], delimiter) if texts[1:] else []
-    is_known = delimiter != SPACES and width > 1 and all(meaning(n).is_exact for n in upper)
-    if len(upper) == width and (is_known or _are_units(names)):  # As merged cells give.
+    is_known = all(meaning(name).is_exact and not looks_like_number(name) for name in upper)
+    is_merged = delimiter != SPACES and is_known and len({*upper}) < width
+    if len(upper) == width and (is_merged or _are_units(names)):
         return _with_units(upper, names, line, delimiter), texts[:2]
     return ([], []) if all(each.role == "blank" for each in found) else (names, [line])
 

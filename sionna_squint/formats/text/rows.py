@@ -109,7 +109,7 @@ class Table:
 
 def _rewriter(column: Column, options: Options) -> Callable[[str], str] | None:
     """Return what turns a column's codes such as 0x1f, or its names such as TX1, into counts."""
-    if column.role not in AXES or not column.is_text:
+    if column.role not in AXES or not (column.is_text and any(column.cells)):
         return in_decimal if options.phase_bits and column.role in ("weights", "phase") else None
     stem = column.cells[0].rstrip("0123456789")
     if all(cell.removeprefix(stem).isdecimal() for cell in column.cells):
