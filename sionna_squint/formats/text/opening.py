@@ -102,7 +102,8 @@ def find_opening(source: Source, options: Options, trusted: bool) -> Opening:
 def hardware_header(source: Source) -> tuple[Line, str, list[str]] | None:
     """Return the line that names both beam and element, with its delimiter and its names."""
     for line in textfile.opening_lines(source):
-        if len(line.text) <= _MAX_HEADER_CHARACTERS and re.search("(?i)beam|codeword", line.text):
+        lower = line.text.lower() if len(line.text) <= _MAX_HEADER_CHARACTERS else ""
+        if ("beam" in lower or "codeword" in lower) and ("elem" in lower or "ant" in lower):
             text = _joined_units(line.text.lstrip("#% "))
             delimiter = delimiter_of(text)
             names = split(Line(line.number, text), delimiter)
@@ -169,11 +170,12 @@ def _delimiter(source: Source, first: Line, above: list[Line], options: Options)
 
 
 def _sampled(source: Source, first: Line, delimiter: str, above: list[Line]) -> Opening:
-    rows = [first, *islice(rows_from(source, first.number + 1), 2)]
+    rest = islice(rows_from(source, first.number + 1), _SAMPLE_ROWS - 1)
+    rows = [first, *islice(rest, 2)]
     is_labelled = _end_in_colons(rows, delimiter, above)
     sample: list[list[str]] = []
     most = 3 * max(limits.MAX_ANTENNAS, limits.MAX_BEAMS) + 32  # Three parts each, and labels.
-    for line in chain([first], islice(rows_from(source, first.number + 1), _SAMPLE_ROWS - 1)):
+    for line in chain(rows, rest):
         sample.append(row_cells(line, delimiter, is_labelled))
         if len(sample[-1]) > most:
             raise CodebookFileError(f"line {line.number} is past the limit of {most} cells")

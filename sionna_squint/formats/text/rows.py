@@ -42,6 +42,7 @@ class Table:
         in_degrees = [column.position for column in used if column.meaning.unit == "degrees"]
         rewriters = [(c.position, f) for c in used if (f := _rewriter(c, self.options))]
         labels = [(column.position, column.is_note) for column in columns if column.role in LABELS]
+        has_names = any(column.role in AXES and column.is_text for column in used)
         are_real = used[0].role != "weights"
         # Labels at the end may be left empty, unless that could hide a gap between spaces.
         may_be_short = opening.delimiter != SPACES or columns[-1].is_text or not is_wide
@@ -56,7 +57,7 @@ class Table:
             if "°" in line.text:
                 for position in in_degrees:
                     cells[position] = cells[position].removesuffix("°").rstrip()
-            if rewriters and (not is_wide or "x" in (text := line.text.lower()) or "0b" in text):
+            if rewriters and (has_names or "x" in (text := line.text.lower()) or "0b" in text):
                 for position, rewrite in rewriters:
                     cells[position] = rewrite(cells[position])
             try:
