@@ -52,6 +52,7 @@ def evaluate(
     phases_include_delay: reading.PhasesIncludeDelay = None,
 ) -> None:
     """Show how a codebook fares under squint, and plot its beams."""
+    from ..cells import sector_deg
     from ..plots import figure_format
     from ..studies import evaluation, figures
     from ..sweeps.grid import default_name
@@ -88,7 +89,7 @@ def evaluate(
     print_table(title, ("figure", "value", "unit", "share"), rows)
     if codebook.is_linear or rings is not None:
         cells = codebook.angular_geometry("evaluate")[0]
-        low, high = evaluation.sector_deg(cells)
+        low, high = sector_deg(cells.edges)
         print(f"The users lie from {low:.4g} to {high:.4g} degrees, uniform in {cells.users}.")
     if rings is not None:
         span = f"from {rings.edges[0]:.4g} to {rings.edges[-1]:.4g} m"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..cells import Cells
+from ..cells import sector_deg
 from ..codebook import Codebook
 from ..design.dft import dft_codebook
 from ..rings import Rings
@@ -36,7 +36,7 @@ def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluat
     rings = codebook.rings
     if codebook.is_linear or rings is not None:
         cells, spacing = codebook.angular_geometry("evaluate")
-        sector = sector_deg(cells)
+        sector = sector_deg(cells.edges)
         sizes = (codebook.num_ant, codebook.num_beams // (1 if rings is None else rings.num_rings))
         alike: dict[str, Any] = {"spacing": spacing, "sector_deg": sector, "users": cells.users}
         dft = dft_codebook(*sizes, **alike)
@@ -53,11 +53,6 @@ def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluat
         dft_se=dft_se,
         optimum_se=optimum_se,
     )
-
-
-def sector_deg(cells: Cells) -> tuple[float, ...]:
-    """Return the two azimuths that bound the users, in degrees."""
-    return tuple(math.degrees(math.asin(edge)) for edge in cells.edges[[0, -1]])
 
 
 def worst_gain_db(codebook: Codebook, squint_factor: float) -> float:

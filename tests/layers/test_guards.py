@@ -99,7 +99,7 @@ def test_a_bad_sample_is_nan_under_xla_and_spares_the_others(cases):
         (lambda: sq.SquintLink(grid(), DFT, CARRIER, num_bits_per_symbol=3), "2, 4, 6, 8"),
         (lambda: sq.SquintLink(grid(), DFT, CARRIER, perfect_csi=False), "pilot_pattern"),
         (lambda: sq.SquintLink(grid(2), DFT, CARRIER), "larger grid"),
-        (lambda: sq.SquintLink(grid(num_tx=2), DFT, CARRIER), r"must be \(1, 1\)"),
+        (lambda: sq.SquintLink(grid(num_tx=2), DFT, CARRIER), "combiner must be given"),
         (lambda: sq.SquintLink(grid(), DFT, CARRIER, coderate=None)(0, 1.0), "batch_size"),
     ],
 )

@@ -1,6 +1,7 @@
 """Several users, their topologies, and a line of sight from any array."""
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -179,6 +180,16 @@ def test_a_saved_link_keeps_its_layers_and_users(tmp_path):
     assert np.array_equal(*(measured(x, 4, -9.0, per_user=True)[1] for x in (loaded, layer)))
 
 
+def test_a_frozen_link_of_config_version_3_loads():
+    loaded = keras.saving.load_model(Path(__file__).parent / "samples" / "model-v3.keras")
+    rg = grid(16, num_streams_per_tx=2)
+    precoder = sq.CodebookRZFPrecoder(rg, LINES, CARRIER, **down(2))
+    fresh = link(rg, precoder, combiner=sq.dft_codebook(2, 2), phi=[0.1, -0.6], psi=[0.0, 0.2])
+    assert np.allclose(
+        *(measured(x, 4, -9.0, per_user=True)[1] for x in (loaded.layers[-1], fresh))
+    )
+
+
 def umi_link(topology, count=2):
     element = ("single", "V", "omni", CARRIER)
     model = UMi(CARRIER, "low", Antenna(*element), AntennaArray(1, 16, *element), "downlink")
@@ -238,7 +249,7 @@ def test_a_ray_without_gain_does_not_set_the_timing():
         ({"topology": len}, "topology must be left out without a channel_model"),
         ({"topology": len, "channel_model": "rays"}, "a channel_model with set_topology"),
         (down(3), r"those of resource_grid, \(1, 2\)"),
-        ({"beams": None, "combiner": DFT}, "unless one station's array serves all"),
+        ({"beams": None, "combiner": DFT}, "codebook must be given on a line of sight"),
     ],
 )
 def test_what_cannot_work_is_refused(options, message):

@@ -9,7 +9,7 @@ from ...codebook import Codebook
 from ...layout import ArrayLayout
 from ...tensors import backend
 from ...tensors.arithmetic import like
-from ...tensors.backend import Tensor
+from ...tensors.backend import Shape, Tensor
 from ...theory.planar import Patch
 from ...validation import refusal
 
@@ -38,7 +38,7 @@ class RandomUsers:
                 patch = Patch(*spans, (cells.users, vertical.users))  # type: ignore[call-arg]
             self._elevations = backend.constant(_elevation_quantiles(patch), "float64", device)
 
-    def __call__(self, shape: list[Any]) -> tuple[Tensor, Tensor | None, Tensor | None]:
+    def __call__(self, shape: Shape) -> tuple[Tensor, Tensor | None, Tensor | None]:
         """Return `phi`, `psi` for a planar array, and the distance in metres for rings."""
         (low, high), psi = self._sector, None
         if self._elevations is not None:
@@ -54,10 +54,10 @@ class RandomUsers:
         nearest, farthest = self._inverse_distances
         return phi, psi, 1 / self._between(nearest, farthest, shape)
 
-    def _between(self, start: Any, stop: Any, shape: list[Any]) -> Tensor:
+    def _between(self, start: Any, stop: Any, shape: Shape) -> Tensor:
         return start + (stop - start) * backend.uniform(shape, self._device)
 
-    def _elevation(self, shape: list[Any]) -> Tensor:
+    def _elevation(self, shape: Shape) -> Tensor:
         place = self._between(0, _QUANTILES, shape)
         step = backend.floor(place)
         index = like(step, step, "int64")

@@ -99,7 +99,7 @@ class TwoStageLayer(SquintLayer):
         streams = (self._num_tx, self._num_streams_per_tx)
         if streams != (wanted := (grid.num_tx, grid.num_streams_per_tx)):
             raise refusal(f"{owner} transmitters and streams", streams, f"the link's, {wanted}")
-        changes = self._for_array(source) | {"stream_management": stream_management}
+        changes: dict[str, Any] = self._for_array(source) | {"stream_management": stream_management}
         return type(self)(**vars(self._arguments) | changes, **placement)
 
     def _for_array(self, source: RaySource) -> dict[str, Any]:

@@ -100,7 +100,7 @@ class Designed(End):
         if hasattr(given, "codebook"):
             self._take_beams(plan, source, end, given.codebook, False)
         elif self._has_lines:
-            self._longest_line = given.line_lead(self.lead * plan.carrier)
+            self._longest_line = given.line_lead(source.layout(end).reach)
             self.lead += self._longest_line / plan.carrier
 
     def choose(self, h: Tensor | None, no: Tensor, index: Tensor | None) -> HybridWeights:

@@ -53,9 +53,11 @@ class LineOfSight(RaySource):
     def __init__(self, plan: Plan, tx: Array | None, rx: Array | None, **fixed: Any) -> None:
         self.end = "rx" if plan.num_tx > 1 or (tx is None and plan.num_rx == 1) else "tx"
         station, user = (tx, rx) if self.end == "tx" else (rx, tx)
-        if station is None or min(plan.num_rx, plan.num_tx) > 1:
-            allowed = "given, to say where the arrays are, unless one station's array serves all"
-            raise refusal("channel_model", None, allowed)
+        if min(plan.num_rx, plan.num_tx) > 1:
+            raise refusal("channel_model", None, "given for several cells, to say where they lie")
+        if station is None:
+            name = "codebook" if self.end == "tx" else "combiner"
+            raise refusal(name, None, "given on a line of sight, to tell the station's array")
         self._plan, self._fixed, self.carrier_frequency = plan, fixed, plan.carrier
         self._has_rings = isinstance(station, Codebook) and station.rings is not None
         self._users = RandomUsers(station, plan.device)

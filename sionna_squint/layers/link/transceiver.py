@@ -73,8 +73,8 @@ class Transceiver:
         placement = plan.placement
         grid = grid_for(plan.grid, **placement)
         self._plan, self._used = plan, UsedSubcarriers(grid)
-        self._bits_a_stream = int(grid.num_data_symbols) * num_bits_per_symbol
-        self._num_bits = plan.num_streams_per_user * self._bits_a_stream
+        self._bits_a_stream: int = int(grid.num_data_symbols) * num_bits_per_symbol
+        self._num_bits: int = plan.num_streams_per_user * self._bits_a_stream
         if self._num_bits == 0:
             raise refusal("the data symbols of resource_grid", 0, "at least 1")
         if not perfect_csi and int(grid.num_pilot_symbols) == 0:
