@@ -20,6 +20,9 @@ else
 $(error STACK must be tensorflow or torch, got $(STACK))
 endif
 
+# Packages are installed uncompiled, so Python must cache the few modules that it does import.
+unexport PYTHONDONTWRITEBYTECODE
+
 COMMA := ,
 BIN := $(VENV)/bin
 # A stamp's name lists the extras that its environment holds.

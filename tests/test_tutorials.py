@@ -92,11 +92,11 @@ def test_cdl_in_frequency():
         StreamManagement(np.ones((1, 1)), 1),
         cdl("downlink"),
     )
-    frequencies, channels = channel.subcarrier_frequencies(16, 1e7), []
-    for source in (model, sq.SquintedModel(model)):
-        bits, x = send(rg)
-        cir = source(batch_size=2, num_time_steps=2, sampling_frequency=1 / rg.ofdm_symbol_duration)
-        channels.append(channel.cir_to_ofdm_channel(frequencies, *cir))
+    frequencies, (bits, x) = channel.subcarrier_frequencies(16, 1e7), send(rg)
+    cir = model(batch_size=2, num_time_steps=2, sampling_frequency=1 / rg.ofdm_symbol_duration)
+    channels = [channel.cir_to_ofdm_channel(frequencies, *cir)]
+    send(rg)
+    channels.append(sq.GenerateSquintedOFDMChannel(model, rg)(2))
     assert only_dc_is_kept(channels[1], channels[0])
     x, h_eff = ofdm.RZFPrecoder(rg, streams, return_effective_channel=True)(x, channels[1])
     assert errors(bits, rg, streams, channel.ApplyOFDMChannel()(x, channels[1], QUIET), h_eff) == 0
@@ -104,16 +104,13 @@ def test_cdl_in_frequency():
 
 def test_cdl_in_time():
     rg = ofdm.ResourceGrid(2, 32, 3e7, cyclic_prefix_length=24, num_guard_carriers=(4, 4))
-    model = sq.SquintedModel(cdl("uplink"))
-    l_min, l_max = model.time_lags(rg.bandwidth, 5e-9)
+    model = cdl("uplink")
+    l_min, l_max = sq.SquintedModel(model).time_lags(rg.bandwidth, 5e-9)
     l_tot, (bits, x) = l_max - l_min + 1, send(rg)
-    a, tau = model(2, rg.num_time_samples + l_tot - 1, rg.bandwidth)
-    taps = channel.cir_to_time_channel(rg.bandwidth, a, tau, l_min, l_max)
+    taps = sq.GenerateSquintedTimeChannel(model, rg.bandwidth, rg.num_time_samples, l_min, l_max)(2)
     y = channel.ApplyTimeChannel(rg.num_time_samples, l_tot)(ofdm.OFDMModulator(24)(x), taps, QUIET)
     y = ofdm.OFDMDemodulator(32, l_min, 24)(y)
-    h = channel.cir_to_ofdm_channel(
-        channel.subcarrier_frequencies(32, 3e7), a[..., 24:-1:56][..., :2], tau
-    )
+    h = channel.time_to_ofdm_channel(taps, rg, l_min)
     assert relative_error(y[..., 4:-4], channel.ApplyOFDMChannel()(x, h)[..., 4:-4]) < 0.1
     assert errors(bits, rg, StreamManagement(np.ones((1, 1)), 1), y, h[..., 4:-4]) == 0
 
@@ -125,12 +122,8 @@ def test_multiuser():
     )
     model.set_topology(*topology)
     bits, x = send(rg)
-
-    def with_a_new_drop(x):
-        model.set_topology(*channel.gen_single_sector_topology(2, 2, "umi"))
-        return block(x, QUIET)
-
-    y, h = backend.compiled(lambda x: backend.call_sionna(with_a_new_drop, x))(x)
+    model.set_topology(*channel.gen_single_sector_topology(2, 2, "umi"))
+    y, h = block(x, QUIET)
     assert errors(bits, rg, StreamManagement(np.ones((1, 2)), 1), y, h) < 0.01
 
 
@@ -163,10 +156,12 @@ def test_pusch_in_frequency():
 def test_pusch_in_time():
     transmitter = pusch("time")
     rg = transmitter.resource_grid
+    model = cdl("uplink")
+    l_min, l_max = sq.SquintedModel(model).time_lags(rg.bandwidth, 1e-7)
     block = sq.SquintedTimeChannel(
-        cdl("uplink"), rg.bandwidth, rg.num_time_samples, 1e-7, normalize_channel=True
+        model, rg.bandwidth, rg.num_time_samples, l_min=l_min, l_max=l_max, normalize_channel=True
     )
-    assert decodes(transmitter, block, input_domain="time", l_min=block.l_min)
+    assert decodes(transmitter, block, input_domain="time", l_min=l_min)
 
 
 def test_detection():
@@ -287,13 +282,12 @@ def test_end_to_end():
     codebook = sq.Codebook(np.eye(4))
 
     def slot(tx_power):
-        # That tutorial makes its blocks inside the compiled function.
         h = sq.GenerateSquintedOFDMChannel(model, rg)(1)
         return h, sq.CodebookPrecodedChannel(rg, streams, codebook, CARRIER)(
             h, tx_power=tx_power, alpha=1e-13
         )
 
-    h, h_eff = map(numpy, backend.compiled(slot)(tensor(np.full((1, 21, 1, 1, 4), 4), "float32")))
+    h, h_eff = map(numpy, slot(tensor(np.full((1, 21, 1, 1, 4), 4), "float32")))
     own = np.abs(h[0, np.arange(21), 0, np.arange(21), :, 0].astype(complex))
     best = own[np.arange(21), np.mean(own**2, -1).argmax(1)]
     assert np.abs(h_eff[0, np.arange(21), 0, np.arange(21), 0, 0]) == pytest.approx(

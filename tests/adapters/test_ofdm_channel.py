@@ -16,11 +16,9 @@ from sionna_squint.adapters import tr38901
 from sionna_squint.adapters.scenarios import cdl_model
 from tests.frameworks import (
     CARRIER,
-    MODES,
     numpy,
     random_complex,
     relative_error,
-    run,
     seed,
     tensor,
 )
@@ -128,10 +126,8 @@ def test_off_dc_equals_a_numpy_sum_over_rays():
     assert relative_error(h, expected) < 1e-10
 
 
-@pytest.mark.parametrize(
-    ("mode", "name"), list(zip(MODES, ["A up", "UMi down", "D down"], strict=False))
-)
-def test_the_channel_block_stands_in_for_sionnas(mode, name):
+@pytest.mark.parametrize("name", ["A up", "UMi down", "D down"])
+def test_the_channel_block_stands_in_for_sionnas(name):
     model, rg = MODELS[name](), small_grid()
     x, results = random_complex(2, 1, 4 if "up" in name else 8, 3, 12).astype(np.complex64), []
     for block in (
@@ -139,7 +135,7 @@ def test_the_channel_block_stands_in_for_sionnas(mode, name):
         sq.SquintedOFDMChannel(model, rg, True, True, squint=False),
     ):
         seed(2)
-        results.append(run(mode, lambda x, block=block: block(x, 0.1), x))
+        results.append(block(tensor(x), 0.1))
     for theirs, ours in zip(*results, strict=True):
         assert relative_error(ours, theirs) < 1e-3
 

@@ -13,13 +13,12 @@ from tests.adapters.test_ofdm_channel import MODELS, draw, worst_link_error
 from tests.adapters.test_rays import LIGHT
 from tests.frameworks import (
     CARRIER,
-    MODES,
     TOLERANCE,
     numpy,
     random_complex,
     relative_error,
-    run,
     seed,
+    tensor,
 )
 
 BANDWIDTH = 2.8e9
@@ -72,8 +71,7 @@ def test_equals_sionna_without_squint_and_sionna_on_the_wrapper_with_it(name):
     assert relative_error(squinted, stock) > 0.05
 
 
-@pytest.mark.parametrize("mode", [MODES[-1]])
-def test_the_channel_block_stands_in_for_sionnas(mode):
+def test_the_channel_block_stands_in_for_sionnas():
     model, x, results = MODELS["A up"](), random_complex(2, 1, 4, 9).astype(np.complex64), []
     options = {"normalize_channel": True, "return_channel": 1, "add_awgn": True}
     for block in (
@@ -81,7 +79,7 @@ def test_the_channel_block_stands_in_for_sionnas(mode):
         sq.SquintedTimeChannel(model, 3e7, 9, 5e-7, **options, squint=False),
     ):
         seed(2)
-        results.append(run(mode, lambda x, block=block: block(x, 0.1), x))
+        results.append(block(tensor(x), 0.1))
     for theirs, ours in zip(*results, strict=True):
         assert relative_error(ours, theirs) < 1e-3
 

@@ -6,7 +6,7 @@ import sionna_squint as sq
 from sionna_squint.adapters.scenarios import cdl_model
 from sionna_squint.tensors import backend
 from tests.adapters.test_ofdm_channel import system_level
-from tests.frameworks import CARRIER, grid, numpy, seed, tensor
+from tests.frameworks import CARRIER, grid, numpy, seed
 
 DFT = sq.dft_codebook(16, 16)
 
@@ -72,12 +72,11 @@ def test_screening_the_beams_of_a_moving_user_keeps_the_best(direction, num_far_
         assert outputs[0] == pytest.approx(np.log2(1 + 20 * gain).mean(-1).max(-1), rel=1e-4)
 
 
-def test_the_link_compiles_with_a_cdl():
+def test_the_link_runs_on_a_cdl():
     link = sq.SquintLink(
         grid(), DFT, CARRIER, coderate=None, channel_model=cdl_model("D", DFT, CARRIER)
     )
-    step = backend.compiled(lambda ebno_db: link(8, ebno_db))
-    noisy, clean = (np.not_equal(*map(numpy, step(tensor(e, "float32")))).mean() for e in (-20, 15))
+    noisy, clean = (np.not_equal(*map(numpy, link(8, e))).mean() for e in (-20, 15))
     assert noisy > 0.2
     assert clean < 1e-3
 

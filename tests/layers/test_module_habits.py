@@ -95,6 +95,7 @@ def test_bad_values_give_nan_when_compiled():
 
 
 @torch_only
+@pytest.mark.compiles
 def test_sim_ber_compiles_the_link():
     link = sq.SquintLink(grid(32), sq.dft_codebook(8, 8), CARRIER, coderate=None)
     torch.compiler.reset()

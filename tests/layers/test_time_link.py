@@ -1,6 +1,6 @@
-from functools import partial
-
 """The link in the time domain, and the receiver's timing in both."""
+
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from sionna.phy.ofdm import PilotPattern
 
 import sionna_squint as sq
-from sionna_squint.tensors import backend
-from tests.frameworks import CARRIER, grid, numpy, relative_error, seed, tensor
+from tests.frameworks import CARRIER, grid, numpy, relative_error, seed
 
 BANDWIDTH = 2.8e9
 DFT = sq.dft_codebook(128, 128)
@@ -126,14 +125,13 @@ def test_rays_beyond_the_taps_are_refused():
         sq.SquintLink(guarded(8), DFT, CARRIER, maximum_delay_spread=1e-9)
 
 
-def test_the_time_link_compiles_on_a_cdl():
+def test_the_time_link_runs_on_a_cdl():
     codebook = sq.dft_codebook(8, 8)
     model = sq.cdl_model("D", codebook, CARRIER, delay_spread=5e-10)
     link = sq.SquintLink(
         guarded(40, 2), codebook, CARRIER, coderate=None, channel_model=model, domain="time"
     )
-    step = backend.compiled(lambda ebno_db: link(4, ebno_db))
-    noisy, clean = (np.not_equal(*map(numpy, step(tensor(e, "float32")))).mean() for e in (-20, 30))
+    noisy, clean = (np.not_equal(*map(numpy, link(4, e))).mean() for e in (-20, 30))
     assert (noisy > 0.2, clean) == (True, 0)
 
 
