@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from sionna.phy import SPEED_OF_LIGHT
 from sionna.phy.channel import ChannelModel
 
@@ -91,7 +92,7 @@ class RayModel(BuiltUntraced, ChannelModel):
         rate = backend.to_numpy(sampling_frequency)
         if self._taps_were_planned or rate is None:
             return
-        samples = float(rate) * self.ray_source.lead
+        samples = np.asarray(rate).item() * self.ray_source.lead
         if samples > PULSE_TAIL / 2:
             warnings.warn(
                 f"The outermost antennas are up to {samples:.1f} samples ahead of the arrays' "

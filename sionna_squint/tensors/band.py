@@ -6,7 +6,7 @@ import numpy as np
 from sionna.phy.ofdm import ResourceGrid
 
 from ..geometry import relative_frequencies
-from ..validation import FloatArray, IntArray, refusal
+from ..validation import FloatArray, IntArray, check_carrier, refusal
 from . import backend
 from .backend import Tensor
 
@@ -54,7 +54,7 @@ class Band:
         ratio = relative_frequencies(grid.fft_size, grid.subcarrier_spacing, carrier_frequency)
         spacing, num_symbols = float(grid.subcarrier_spacing), int(grid.num_ofdm_symbols)
         used = _used_indices(grid)
-        return cls(float(carrier_frequency), spacing, num_symbols, len(ratio), ratio, used)
+        return cls(check_carrier(carrier_frequency), spacing, num_symbols, len(ratio), ratio, used)
 
     @property
     def step(self) -> float:

@@ -56,7 +56,8 @@ def cyclic_prefix_length(
     20
     """
     array, carrier = getattr(array, "codebook", array), check_carrier(carrier_frequency)
-    squint_factor(check_positive("bandwidth", bandwidth), carrier)
+    bandwidth = check_positive("bandwidth", bandwidth)
+    squint_factor(bandwidth, carrier)
     check_flag("line_of_sight", line_of_sight)
     if not isinstance(array, Codebook | ArrayLayout):
         lead = _designed_lead(array, layout) / carrier

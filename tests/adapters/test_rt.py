@@ -97,6 +97,9 @@ def test_sionna_rts_own_numbers_are_taken(scene, paths):
         for carrier in (scene.frequency, CARRIER)
     )
     assert relative_error(ours, plain) < 1e-5
+    rays = sq.clustered_rays(1, scene.frequency, seed=0, tx_array=codebook.layout)
+    steps = (sq.RayDataset(rays)(1, 2, rate)[0] for rate in (mitsuba.Float(1e4), 1e4))
+    assert relative_error(*steps) < 1e-6
     assert sq.cyclic_prefix_length(codebook, scene.bandwidth, scene.frequency) == 12
     with pytest.raises(ValueError, match="sampling_frequency must be a single number"):
         sq.squinted_cfr(paths, scene, [0.0], mitsuba.Float(1, 2), 3)

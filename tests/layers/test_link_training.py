@@ -169,7 +169,7 @@ def test_training_needs_beams_to_pick_and_a_far_end_that_can_listen():
         ({"codebook": sq.HybridPrecoder(grid(), 1, CARRIER)}, "None with a HybridPrecoder"),
         ({"combiner": sq.HybridCombiner(grid(), 1, CARRIER)}, "None with a HybridCombiner"),
         ({"combiner": sq.dft_codebook(2, 2)}, "'exhaustive' with codebooks at both ends"),
-        ({"codebook": None, "channel_model": cdl("uplink")}, "None without a codebook"),
+        ({"codebook": None, "channel_model": cdl("uplink", 1)}, "None without a codebook"),
     ]:
         with pytest.raises(ValueError, match=message):
             link(**{"channel_model": cdl()} | options, beam_training="rainbow")

@@ -80,7 +80,7 @@ class Transceiver:
         if not perfect_csi and int(grid.num_pilot_symbols) == 0:
             raise refusal("perfect_csi", False, "True unless resource_grid has a pilot_pattern")
         self._is_coded = coderate is not None
-        whole_grid = (1, self._num_bits, self._num_bits)
+        whole_grid: tuple[int, int, int] = (1, self._num_bits, self._num_bits)
         sizes = whole_grid if coderate is None else codeword_sizes(self._num_bits, coderate)
         self.num_codewords, self.k, self.n = sizes
         self.coderate = self.num_codewords * self.k / self._num_bits
