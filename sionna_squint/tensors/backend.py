@@ -275,7 +275,9 @@ else:
 
     def real_times_complex(matrix: Tensor, z: Tensor) -> Tensor:
         product = matmul(matrix, torch.view_as_real(z).flatten(-2))
-        return torch.view_as_complex(product.unflatten(-1, (-1, 2)))
+        result = torch.view_as_complex(product.unflatten(-1, (-1, 2)))
+        # Compiled code cannot take as its input a complex view of this real matrix.
+        return result.clone() if result.requires_grad else result.detach()
 
     def sum_of_products(a: Tensor, b: Tensor, axis: int) -> Tensor:
         return sum(a * b, axis)

@@ -86,6 +86,15 @@ class Scene:
     def rays(self):
         return self.rays_of(self.num_ant)
 
+    @cached_property
+    def rays_for_two(self):
+        return self.rays_of(max(self.num_ant, 2))
+
+    @cached_property
+    def handset_and_panel(self):
+        layout = sq.ArrayLayout(np.mgrid[: self.num_ant, :2].reshape(2, -1).T / 2)
+        return sq.dft_codebook(2, 2), sq.planar_dft_codebook(layout, (2, 2))
+
     def rays_of(self, num_ant):
         table = tables(3) | ({} if self.moving else {"doppler": None})
         array = sq.ArrayLayout.linear(num_ant)
@@ -168,10 +177,9 @@ def model_link(scene, **options):
 
 def downlink_of_two(scene):
     rg, streams = scene.two_streams, StreamManagement(np.ones((2, 1)), 2)
-    rays = scene.rays_of(max(scene.num_ant, 2))
     precoder = sq.HybridPrecoder(rg, 2, CARRIER, method="delay-phase", num_delays=2)
     options = {"stream_management": streams, "normalize_channel": "drop", "domain": "time"}
-    model = sq.RayDataset(rays, num_users=2)
+    model = sq.RayDataset(scene.rays_for_two, num_users=2)
     return sq.SquintLink(rg, precoder, CARRIER, coderate=None, channel_model=model, **options)
 
 
@@ -183,11 +191,8 @@ def link_with_a_topology(scene):
 
 
 def uplink_of_two(scene):
-    """Planar beams at the station, and a pair of beams for each user."""
-    layout = sq.ArrayLayout(np.mgrid[: scene.num_ant, :2].reshape(2, -1).T / 2)
-    ends = sq.dft_codebook(2, 2), CARRIER
-    combiner = sq.planar_dft_codebook(layout, (2, 2))
-    return sq.SquintLink(scene.two_senders, *ends, combiner=combiner, coderate=None)
+    handset, panel = scene.handset_and_panel
+    return sq.SquintLink(scene.two_senders, handset, CARRIER, combiner=panel, coderate=None)
 
 
 def squinted_model(scene):

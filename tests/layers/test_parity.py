@@ -184,6 +184,16 @@ def test_inductor_equals_eager(name, source, restart):
     )
 
 
+@torch_only
+@pytest.mark.parametrize("name", WITH_A_MODEL)
+def test_compiled_code_takes_an_eager_result(name):
+    (make, inputs_of), scene = BLOCKS[name], Scene(size="large")
+    result = make(scene)(*inputs_of(scene, 2))
+    for output in result if isinstance(result, tuple) else [result]:
+        torch.compiler.reset()
+        assert torch.equal(torch.compile(lambda x: 2 * x, backend="eager")(output), 2 * output)
+
+
 def test_a_cover_holds_every_pair_that_is_allowed():
     factors = {name: range(count) for name, count in zip("abcd", (4, 3, 3, 2), strict=True)}
     cases = cover(factors, lambda case: case["a"] != case["b"])
