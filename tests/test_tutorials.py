@@ -15,6 +15,7 @@ from sionna.sys.utils import spread_across_subcarriers
 import sionna_squint as sq
 from sionna_squint.tensors import backend
 from sionna_squint.tensors.arithmetic import power
+from tests.adapters.test_deepmimo import dataset, panel
 from tests.adapters.test_rays import tables
 from tests.frameworks import (
     CARRIER,
@@ -237,9 +238,8 @@ def test_cir_dataset(tmp_path):
 
 
 def test_deepmimo():
-    rays = sq.Rays.from_angles(
-        CARRIER, **tables(), tx_array=sq.ArrayLayout.linear(16), normalize_delays=True
-    )
+    data = dataset(params={"bs_antenna": panel((16, 1))})
+    rays = sq.Rays.from_deepmimo(data, normalize_delays=True)
     model = sq.RayDataset(rays[rays.has_rays], 2, num_users=2)
     rg, streams = (
         ofdm.ResourceGrid(2, 16, 1e8, num_streams_per_tx=2),
