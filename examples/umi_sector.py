@@ -20,7 +20,7 @@ import sionna_squint as sq
 
 arguments = options.parse(__doc__)
 carrier, bandwidth, num_users, fft_size = 28e9, 2e9, 4, 64
-num_ant, num_drops, levels = 64, 100, np.arange(-16.0, 1.0, 4.0)
+num_ant, num_drops, levels = 64, 50, np.arange(-14.0, 1.0, 2.0)
 if arguments.small:
     num_ant, num_drops, levels = 16, 4, np.array([-8.0])
 se_level = -8.0
@@ -59,7 +59,7 @@ figure = Figure(figsize=(9, 6.5), layout="constrained")
 panels = figure.subplots(2, 2, sharex="row", sharey="row")
 se = {}
 for direction, (errors, rates) in zip(("downlink", "uplink"), panels.T, strict=True):
-    for name, codebook in codebooks.items():
+    for (name, codebook), style in zip(codebooks.items(), ("-", "--", "-"), strict=True):
         link, bler = make_link(direction, codebook), []
         for ebno_db in levels:
             config.seed = 1  # Every method meets the same drops.
@@ -70,8 +70,8 @@ for direction, (errors, rates) in zip(("downlink", "uplink"), panels.T, strict=T
         each = se[direction, name]
         print(f"{direction:8} {name:14} BLER {np.round(bler, 3)}", end=" ")
         print(f"SE of users 1 to 4 {np.round(each.mean(0), 2)}, in all {each.sum(1).mean():.2f}")
-        errors.semilogy(levels, np.where(bler, bler, np.nan), "o-", label=name)
-        rates.ecdf(each.ravel())
+        errors.plot(levels, bler, marker=".", linestyle=style, label=name)
+        rates.ecdf(each.ravel(), linestyle=style)
     errors.set(title=direction.capitalize(), xlabel="Eb/N0 before array gain (dB)")
     rates.set(xlabel=f"A user's SE at an Eb/N0 of {se_level:g} dB (bit/s/Hz)")
     errors.grid(alpha=0.3)
