@@ -9,7 +9,9 @@ numpy = backend.to_numpy
 tensor = backend.convert
 tensorflow_only = pytest.mark.skipif(not backend.IS_TENSORFLOW, reason="needs TensorFlow graphs")
 torch_only = pytest.mark.skipif(backend.IS_TENSORFLOW, reason="needs PyTorch")
-MODES = ["eager", "graph", "xla"] if backend.IS_TENSORFLOW else ["eager"]
+# For what the parity test does not try: further arguments, and gradients.
+GRAPHS = ("graph", "xla") if backend.IS_TENSORFLOW else ()
+MODES = ["eager", *(pytest.param(mode, marks=pytest.mark.compiles) for mode in GRAPHS)]
 TOLERANCE = {"single": 1e-5, "double": 1e-12}
 CARRIER = 28e9
 

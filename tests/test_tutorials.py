@@ -19,7 +19,6 @@ from tests.adapters.test_deepmimo import dataset, panel
 from tests.adapters.test_rays import tables
 from tests.frameworks import (
     CARRIER,
-    MODES,
     gradient,
     numpy,
     relative_error,
@@ -35,7 +34,7 @@ import keras
 
 QUIET = 1e-5
 PILOTS = {"pilot_pattern": "kronecker", "pilot_ofdm_symbol_indices": [0]}
-GRAPH = MODES[min(1, len(MODES) - 1)]
+GRAPH = "graph" if backend.IS_TENSORFLOW else "eager"
 
 
 def antennas(count, spacing=20.0):

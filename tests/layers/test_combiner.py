@@ -8,26 +8,23 @@ from sionna.phy.ofdm import LMMSEEqualizer, ResourceGridMapper
 import sionna_squint as sq
 from tests.frameworks import (
     CARRIER,
-    MODES,
     grid,
     numpy,
     random_complex,
     relative_error,
-    run,
     tensor,
 )
 from tests.layers.test_precoder import NULLED, random_codebook
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_an_uplink_mirrors_the_downlink(mode):
+def test_an_uplink_mirrors_the_downlink():
     rg, codebook = grid(24, **NULLED), random_codebook(7, 5, with_delays=True)
     down, x = random_complex(4, 1, 1, 1, 5, 2, 24), random_complex(4, 1, 1, 2, 24, seed=1)
     up = down.transpose(0, 3, 4, 1, 2, 5, 6)
     options = {"return_effective_channel": True, "return_beam_index": True}
     _, expected, beams = sq.CodebookPrecoder(rg, codebook, CARRIER, **options)(x, down, 1.0)
     combiner = sq.CodebookCombiner(rg, codebook, CARRIER, **options)
-    y, h_eff, index = run(mode, lambda y, h: combiner(y, h, 1.0), up[:, :, :, 0, 0] * x, up)
+    y, h_eff, index = combiner(up[:, :, :, 0, 0] * x, up, 1.0)
     assert np.array_equal(numpy(index), numpy(beams))
     assert relative_error(h_eff, expected) < 1e-5
     used = list(rg.effective_subcarrier_ind)

@@ -213,6 +213,7 @@ def test_a_topology_drops_new_users_for_each_batch_of_any_size():
 
 
 @tensorflow_only
+@pytest.mark.compiles
 def test_a_topology_that_a_graph_would_freeze_warns():
     users = gen_single_sector_topology(2, 2, "umi")
     layer = umi_link(lambda _: users)

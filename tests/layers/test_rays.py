@@ -5,13 +5,11 @@ from sionna.phy import SPEED_OF_LIGHT
 import sionna_squint as sq
 from tests.frameworks import (
     CARRIER,
-    MODES,
     grid,
     numpy,
     random_complex,
     ratios,
     relative_error,
-    run,
 )
 
 RNG = np.random.default_rng(3)
@@ -35,15 +33,11 @@ def plain_channel(rg, a, squint=True):
     )
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_equals_a_plain_sum_over_rays(mode):
+def test_equals_a_plain_sum_over_rays():
     rg, a = grid(33, num_symbols=3, cyclic_prefix_length=5), random_complex(*LINKS)
     layer = sq.SquintedRayChannel(rg, CARRIER, TX, RX, precision="double")
     expected = plain_channel(rg, np.broadcast_to(a[:, :, None, :, None], (2, 3, 3, 2, 5, 4)))
-    assert (
-        relative_error(run(mode, lambda *rays: layer(*rays), a, TAU, OUT, IN, DOPPLER), expected)
-        < 1e-10
-    )
+    assert relative_error(layer(a, TAU, OUT, IN, DOPPLER), expected) < 1e-10
 
 
 def test_per_element_gains_without_squint_and_normalised():
