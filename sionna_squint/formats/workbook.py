@@ -38,7 +38,7 @@ def _read(source: Source, options: Options) -> Codebook:
         names, text = _choose(values.worksheets, options.variable), ""
         for name in names:
             with located(f"sheet {name!r}"):
-                lines = list(_lines(values[name], formulas[name]))
+                lines = list(_lines(values[name], formulas[name], _merged(source, name)))
             margin = min((len(line) - len(line.lstrip("\t")) for line in lines if line), default=0)
             text += f"# {name}\n" * (len(names) > 1) + "".join(f"{x[margin:]}\n" for x in lines)
     place = f"sheet {' above '.join(map(repr, names))}" + ", each after its name" * (len(names) > 1)
@@ -95,13 +95,19 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
         yield row
 
 
-def _merged(sheet: Any) -> list[tuple[int, int, int, int]]:
+def _merged(source: Source, name: str) -> list[tuple[int, int, int, int]]:
     """Return the top, bottom, left and right of each merged range, from 1 and the lowest first."""
+    from openpyxl.reader.excel import ExcelReader
     from openpyxl.utils import range_boundaries
 
     # Only its full reader lists them, which makes an object for each cell of any range.
-    with sheet._get_source() as stream:
-        corners = [range_boundaries(found[1].decode()) for found in _MERGED.finditer(stream.read())]
+    reader = ExcelReader(source.rewound(), read_only=True)
+    with closing(reader.archive) as archive:
+        reader.read_manifest()
+        reader.read_workbook()
+        paths = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+        found = _MERGED.findall(archive.read(paths[name]))
+    corners = [range_boundaries(span.decode()) for span in found]
     ranges = [(top, bottom, left, right) for left, top, right, bottom in corners]
     most = _CELLS_PER_WEIGHT * limits.MAX_WEIGHTS
     if sum(abs(b - t + 1) * abs(r - first + 1) for t, b, first, r in ranges) > most:
@@ -109,8 +115,8 @@ def _merged(sheet: Any) -> list[tuple[int, int, int, int]]:
     return sorted(ranges, reverse=True)
 
 
-def _lines(values: Any, formulas: Any) -> Iterator[str]:
-    size, waiting = 0, _merged(values)
+def _lines(values: Any, formulas: Any, waiting: list[tuple[int, int, int, int]]) -> Iterator[str]:
+    size = 0
     spans: list[tuple[int, int, int, str]] = []
     for number, (row, written) in enumerate(zip(_rows(values), _rows(formulas), strict=True), 1):
         cells = []
