@@ -53,7 +53,7 @@ class Cell:
         )
         self.grid = grid(
             64,
-            7e-5 if self.users == "umi" else 0.05,
+            3.5e-5 if self.users == "umi" else 0.05,
             1,
             num_tx=1 if self.is_down else self.count,
             num_streams_per_tx=self.per_tx,
@@ -75,7 +75,7 @@ class Cell:
         )
         model = UMi(CARRIER, "low", *arrays, self.direction, enable_pathloss=False)
         topology = partial(gen_single_sector_topology, num_ut=self.count, scenario="umi")
-        reach = {"maximum_delay_spread": 1e-5} if self.domain == "time" else {}
+        reach = {"maximum_delay_spread": 2e-5} if self.domain == "time" else {}
         return {"channel_model": model, "topology": topology} | reach
 
     def layer(self, at_station, transmits):
