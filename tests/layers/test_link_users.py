@@ -82,6 +82,8 @@ def test_two_cells_interfere():
     )
     se = measured(both, 1, 0.0, snr_db=0.0, per_user=True)[1]
     assert se[0] == pytest.approx(np.log2(1 + 16 / (1 + 16 * np.array([0.01, 0.25]))), rel=1e-3)
+    with pytest.raises(ValueError, match="channel_model must be given for several cells"):
+        link(grid(num_tx=2), DFT, **cells)
 
 
 @pytest.mark.parametrize("kind", ["dual-polarised", "sector", "no cells", "uplink"])
@@ -222,11 +224,12 @@ def test_a_topology_that_a_graph_would_freeze_warns():
 
 
 @pytest.mark.filterwarnings("error:.*topology")
-def test_a_sweeps_intervals_are_over_drops():
+@pytest.mark.parametrize("jit_compile", [False, pytest.param(True, marks=pytest.mark.compiles)])
+def test_a_sweeps_intervals_are_over_drops(jit_compile):
     def build(codebook, bandwidth):
         return umi_link(partial(gen_single_sector_topology, num_ut=3, scenario="umi"), 3)
 
-    sizes = {"max_draws": 8, "batch_size": 4, "jit_compile": False}
+    sizes = {"max_draws": 8, "batch_size": 4, "jit_compile": jit_compile}
     (row,) = sq.sweep(DFT, 1e9, 0, carrier_frequency=CARRIER, link=build, **sizes).rows
     assert (row["draws"], row["blocks"], row["bits"]) == (8, 24, 24 * 16)
     assert row["se_low"] < row["se"] < row["se_high"]

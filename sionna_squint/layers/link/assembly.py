@@ -93,9 +93,8 @@ def _ends(plan: Plan, source: Any, given: SimpleNamespace, timed: bool) -> tuple
     has_array = isinstance(sending, Codebook) and sending.num_ant > 1
     if has_array and receiving is None and source.tx.num_ant == 1:
         sending, receiving = None, sending
-    return end_for(plan, source, "tx", sending, timed), end_for(
-        plan, source, "rx", receiving, timed
-    )
+    tx = end_for(plan, source, "tx", sending, timed)
+    return tx, end_for(plan, source, "rx", receiving, timed)
 
 
 def _knowledge(
