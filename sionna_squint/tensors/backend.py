@@ -259,7 +259,8 @@ else:
         return bool(tensor.is_complex())
 
     def take(tensor: Tensor, indices: Any, axis: int = 0) -> Tensor:
-        # Plain indexing would follow the indices' strides, which the compiler does not foresee.
+        # Indexing follows its inputs' strides, which the compiler does not foresee.
+        tensor = tensor.contiguous() if is_compiling() else tensor
         index, axis = convert(indices, "int64", device_of(tensor)), axis % tensor.ndim
         rows = torch.index_select(tensor, axis, index.reshape(-1))
         return rows.reshape(*tensor.shape[:axis], *index.shape, *tensor.shape[axis + 1 :])

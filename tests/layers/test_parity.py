@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 from sionna.phy import config
+from sionna.phy.mimo import StreamManagement
 
+import sionna_squint as sq
 from sionna_squint.tensors import backend
-from tests.frameworks import numpy, relative_error, seed, tensor, torch_only
+from tests.frameworks import CARRIER, numpy, relative_error, seed, tensor, torch_only
 from tests.layers.every_layer import (
     IN_SIONNAS_BLOCK,
     LAYERS,
@@ -182,6 +184,16 @@ def test_inductor_equals_eager(name, source, restart):
     check_parity(
         {"name": name, "mode": "inductor", "batch": "int", "built": "outside"} | scene, restart
     )
+
+
+@torch_only
+@pytest.mark.compiles
+def test_inductor_zero_forces_several_users():
+    scene, streams = Scene(), StreamManagement(np.ones((3, 1)), 3)
+    layer = sq.CodebookPrecodedChannel(scene.grid, streams, scene.dft_beams[1], CARRIER)
+    h = tensor(scene.on_grid(1, 3, 1, 1, scene.num_ant), "complex64")
+    torch.compiler.reset()
+    assert relative_error(torch.compile(layer)(h, 1.0), layer(h, 1.0)) < 1e-3
 
 
 @torch_only
