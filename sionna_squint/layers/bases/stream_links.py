@@ -150,8 +150,7 @@ class ReceiveLinks(StreamLinks):
             links = backend.transpose(links, (0, 1, 3, 2, 4, 5))
             served = self._wanted // num_streams
         no = None if no is None else backend.take(no, self._wanted // (num_tx * num_streams), 1)
-        is_whole = links.shape[1] == self.num_links and num_far == num_streams
-        return links if is_whole else backend.take(links, served, 1), no
+        return backend.take(links, served, 1), no
 
     def _plan(self, association: IntArray) -> tuple[IntArray, IntArray]:
         self._wanted = self._indices(np.flatnonzero(association))
