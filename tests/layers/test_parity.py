@@ -62,6 +62,10 @@ CASES = [
 ]
 
 
+def is_one_graph(case):
+    return case["built"] == "outside" and case["batch"] != "tensor"
+
+
 class FixedDraws:
     """Stands in for TensorFlow's generator, which draws other numbers under XLA."""
 
@@ -100,10 +104,9 @@ def compiled(function, arguments, case):
         signature = None if case["batch"] == "int" else specs
         return tf.function(function, signature, jit_compile=case["mode"] == "xla")
     torch.compiler.reset()
-    is_whole = case["built"] == "outside" and case["batch"] != "tensor"
     compiler = case["mode"].replace("dynamo", "eager")
     options = {"fallback_random": True} if compiler == "inductor" else None
-    return torch.compile(function, backend=compiler, fullgraph=is_whole, options=options)
+    return torch.compile(function, backend=compiler, fullgraph=is_one_graph(case), options=options)
 
 
 def check_parity(case, restart):
@@ -194,6 +197,16 @@ def test_inductor_zero_forces_several_users():
     h = tensor(scene.on_grid(1, 3, 1, 1, scene.num_ant), "complex64")
     torch.compiler.reset()
     assert relative_error(torch.compile(layer)(h, 1.0), layer(h, 1.0)) < 1e-3
+
+
+@torch_only
+@pytest.mark.compiles
+@pytest.mark.parametrize(
+    "name", sorted({*BLOCKS} - {*WITH_A_TOPOLOGY} - {c["name"] for c in CASES if is_one_graph(c)})
+)
+def test_the_layers_that_the_cover_splits_compile_to_one_graph_too(name, restart):
+    way = {"size": "small", "mode": "dynamo", "batch": "int", "built": "outside"}
+    check_parity({"name": name} | way, restart)
 
 
 @torch_only
