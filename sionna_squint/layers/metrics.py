@@ -1,18 +1,17 @@
 """Spectral efficiency of an effective channel."""
 
-import math
 from typing import Any
 
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
 from ..tensors import backend, guards
-from ..tensors.arithmetic import arange, like, pad_rank, power, scale
 from ..tensors.backend import Tensor
 from ..tensors.band import UsedSubcarriers
 from ..tensors.sionna_layer import SquintLayer, register
 from ..tensors.streams import stream_association
 from ..validation import check_flag, refusal
+from .bases.rates import stream_se
 
 
 @register
@@ -59,22 +58,16 @@ class SpectralEfficiency(SquintLayer):
         super().__init__(arguments, **kwargs)
         self._used = None if resource_grid is None else UsedSubcarriers(resource_grid)
         self._sizes: tuple[int, ...] = association.shape
-        self._wanted = self._constant(association.reshape(len(association), -1))
+        self._wanted = self._constant(association)
 
     def call(self, h_eff: Tensor, no: Tensor) -> Tensor:
         h = self._checked_channel(h_eff)
         no, valid = guards.noise_variance(no, backend.shape(h)[:3], self.device)
-        num_rx, num_tx, num_streams = self._sizes
-        # Dividing by the noise before squaring keeps a large path loss from underflowing.
-        h = scale(h, pad_rank(no**-0.5, 7))
-        h = backend.reshape(h, [-1, num_rx, h.shape[2], num_tx * num_streams, *h.shape[5:]])
-        nats = backend.mean(_stream_rates(h), (3, 4))
-        wanted = like(self._wanted, nats)
-        se = backend.convert(backend.sum(nats * wanted, 1) / math.log(2), self.rdtype)
+        se = backend.convert(stream_se(h, no, self._wanted), self.rdtype)
         valid = guards.per_sample(valid) & guards.per_sample(guards.require_finite("h_eff", se))
         se = guards.poison(se, valid)
         if self._arguments.per_stream:
-            return backend.reshape(se, [-1, num_tx, num_streams])
+            return backend.reshape(se, [-1, *self._sizes[1:]])
         return backend.sum(se, 1)
 
     def _checked_channel(self, h_eff: Tensor) -> Tensor:
@@ -90,26 +83,3 @@ class SpectralEfficiency(SquintLayer):
             )
             raise refusal("(num_rx, num_tx, num_streams_per_tx) of h_eff", streams, allowed)
         return h if self._used is None else self._used(h, "h_eff")
-
-
-def _stream_rates(h: Tensor) -> Tensor:
-    """Return `ln(1 + SINR)` of every stream at every receiver, under unit noise.
-
-    `h` is [batch, num_rx, num_rx_ant, num_streams, num_symbols, num_subcarriers], and the result
-    has no antenna axis.
-    """
-    num_ant, num_streams = h.shape[2], h.shape[3]
-    if num_streams == 1:
-        return backend.log1p(backend.sum(power(h), 2))
-    # Interference is a difference of large powers, so it takes double precision.
-    h = backend.convert(h, "complex128")
-    if num_ant == 1:
-        signal = power(h[:, :, 0])
-        return backend.log1p(signal / (1 + (backend.sum(signal, 2, True) - signal)))
-    # 1 + SINR is one over the diagonal of (I + H^H H)^-1.
-    streams = arange(num_streams, h, "int64")
-    identity = like(streams[:, None] == streams, h)
-    gram = identity + backend.einsum("biaktm,bialtm->bitmkl", backend.conj(h), h)
-    right = backend.broadcast_to(identity, backend.shape(gram))
-    error = backend.sum(power(backend.solve_lower(backend.cholesky(gram), right)), 4)
-    return backend.transpose(-backend.log(error), (0, 1, 4, 2, 3))
