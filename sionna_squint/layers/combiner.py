@@ -3,10 +3,11 @@
 from typing import Any
 
 from ..tensors import backend, guards
-from ..tensors.arithmetic import like, power, reciprocal_or_one, scale
+from ..tensors.arithmetic import like, pad_rank, power, reciprocal_or_one, scale
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
 from .bases.beam_selector import BeamSelector
+from .bases.noise import checked_noise
 from .bases.stream_links import ReceiveLinks
 
 # A beam with less than this share of its power outside the earlier beams adds only rounding.
@@ -23,7 +24,8 @@ class CodebookCombiner(BeamSelector):
 
     There is no conjugate. Overlapping beams would correlate the noise, which Sionna's equalisers
     take to be white. So a receiver's beams are orthonormalised in stream order, as a digital stage
-    would do. That loses nothing, and each output keeps the noise variance `no`.
+    would do. That loses nothing, and each output keeps the noise variance `no`, or the mean
+    over the antennas if each has its own.
 
     Args:
         resource_grid: gives the subcarriers and the OFDM symbols.
@@ -34,6 +36,7 @@ class CodebookCombiner(BeamSelector):
         stream_management: which receiver each stream is for. By default there is one receiver.
         return_beam_index: also return the chosen beams, last.
         sweep: "wideband" or "carrier", the subcarriers on which a beam is judged.
+        selection: "joint" or "separate", as for `CodebookPrecoder`.
         **kwargs: `trainable`, `architecture`, `remove_common_delay`, `precision` and `device`, as
             for `CodebookPrecoder`.
 
@@ -74,20 +77,48 @@ class CodebookCombiner(BeamSelector):
             fft_size=self._band.fft_size,
         )
         index = self._choose(h, no, phi, beam_index, distance)
-        weights = _orthonormal(self._weights_over_band(index, self._band.fft_size, training))
+        noise = self._relative_noise(no, h)
+        weights = _orthonormal(self._weights_over_band(index, self._band.fft_size, training), noise)
         return self._outputs(
             self._weighted("bisnm,bintm->bistm", weights, y),
-            lambda: self._used(self._through_beams(h, index, training)),
+            lambda: self._used(self._through_beams(h, index, training, noise)),
             index,
         )
 
-    def _through_beams(self, h: Tensor, index: Tensor, training: bool) -> Tensor:
-        weights = _orthonormal(self._weights_over_band(index, h.shape[-1], training))
+    def effective_channel(
+        self,
+        h: Tensor,
+        beam_index: Tensor,
+        training: bool | None = None,
+        *,
+        no: Tensor | None = None,
+    ) -> Tensor:
+        """Return `h` through the given beams. `no` matters only if it differs between antennas."""
+        h = self._checked_channel(h)
+        index, noise = self._choose(h, None, None, beam_index), self._relative_noise(no, h)
+        return self._through_beams(h, index, self._is_training(training), noise)
+
+    def _through_beams(
+        self, h: Tensor, index: Tensor, training: bool, noise: Tensor | None = None
+    ) -> Tensor:
+        weights = _orthonormal(self._weights_over_band(index, h.shape[-1], training), noise)
         return self._weighted("bisnm,binjatm->bisjatm", weights, h)
 
+    def _relative_noise(self, no: Tensor | None, h: Tensor) -> Tensor | None:
+        """Return each antenna's noise over their mean, or None if `no` does not tell them apart."""
+        if no is None or len(guards.as_real("no", no, self.device).shape) < 3:
+            return None
+        no = guards.poison(*checked_noise(no, h, self.device))
+        return no / backend.mean(no, 2, True)
 
-def _orthonormal(weights: Tensor) -> Tensor:
+
+def _orthonormal(weights: Tensor, noise: Tensor | None = None) -> Tensor:
     """Run Gram-Schmidt over the streams of [batch, num_rx, num_streams, num_ant, ...]."""
+    if noise is not None:
+        root = pad_rank(backend.sqrt(noise)[:, :, None], len(weights.shape))
+        white = scale(weights, root)
+        white = scale(white, backend.sum(power(white), 3, True) ** -0.5)
+        return scale(_orthonormal(white), 1 / root)
     if weights.shape[2] == 1:
         return weights
     basis: list[Tensor] = []

@@ -17,8 +17,8 @@ class HybridPrecoder(HybridDesigner):
         A_{nk}(f) = a_{nk}\, e^{-j 2 \pi d_{nk} (f / f_c - 1)}
 
     The phases `a` and the delays `d` come from `method`. `D` takes the strongest singular vectors
-    for one receiver, and is regularised zero-forcing for several. Each subcarrier radiates as much
-    power as there are streams. As in Sionna, each transmitter looks only at the receivers that it
+    for one receiver, and is regularised zero-forcing for several. Each subcarrier radiates the sum
+    of its streams' powers. As in Sionna, each transmitter looks only at the receivers that it
     serves. A stream stays silent if the beams are too alike to carry it, or if its user, one of
     several, has no channel.
 
@@ -37,9 +37,17 @@ class HybridPrecoder(HybridDesigner):
         layout: from `array_layout`, for the methods that steer: "omp", "delay-phase", and
             "joint" with delay lines. By default a linear array with half-wavelength spacing.
         stream_management: which receiver each stream is for. By default there is one receiver.
-        power_allocation: "equal", or "water-filling" over the streams of each subcarrier, for
-            transmitters that serve one receiver each.
+        power_allocation: "equal" keeps each stream's power. "wmmse" shares each subcarrier's
+            among the streams, by weighted MMSE in place of zero-forcing. For one receiver that is
+            "water-filling".
+        objective: what "joint" and "wmmse" maximise: the users' "sum-rate", or for
+            "proportional-fair" the sum of the logarithms of their SEs.
+        user_weights: a factor above 0 for each receiver's term in that sum; 1 by default.
+        squint: False steers for a channel without squint, such as Sionna's own.
         num_iterations: the steps of "joint", "sohrabi-yu" and "altmin".
+        from_baselines: "joint" also runs the other methods and climbs on from the best, so that it
+            is below none on any channel. That takes about four times as long. By default it does
+            with a `power_allocation` or `phase_bits`.
         return_effective_channel: also return the channel through both stages, without the
             nulled subcarriers, as Sionna's equalisers take it.
         **kwargs: `precision` and `device` are Sionna's.
@@ -50,6 +58,10 @@ class HybridPrecoder(HybridDesigner):
         no: the noise variance, shaped as for `design`.
         phi, psi: a direction for each chain, for the methods that steer. By default found in `h`.
         h_hat: an estimated or outdated channel to design for. `h_eff` still goes through `h`.
+        tx_power: shaped like `x` or its leading axes, each stream's power; 1 by default. On a
+            subcarrier where it is 0 throughout, the design leaves the stream out. A
+            `power_allocation` shares the streams' sum, which must then hold for all symbols.
+        user_weights: [num_rx] or [batch, num_rx], for this call.
 
     Returns:
         x_precoded: [batch, num_tx, num_tx_ant, num_ofdm_symbols, fft_size].
@@ -65,5 +77,7 @@ class HybridPrecoder(HybridDesigner):
         h_hat: Tensor | None = None,
         phi: Tensor | None = None,
         psi: Tensor | None = None,
+        tx_power: Tensor | None = None,
+        user_weights: Tensor | None = None,
     ) -> Any:
-        return self._call(x, h, no, h_hat, phi, psi)
+        return self._call(x, h, no, h_hat, phi, psi, tx_power, user_weights)

@@ -12,6 +12,7 @@ from ..tensors.normalizing import normalizing_factor
 from ..tensors.sionna_layer import register
 from ..validation import check_flag, refusal
 from .bases.codebook_layer import CodebookSource
+from .bases.stream_powers import at_power
 from .bases.transmit_selector import TransmitSelector
 
 # Beside a channel of unit power. It keeps two users on one beam from a singular matrix.
@@ -40,7 +41,8 @@ class CodebookPrecodedChannel(TransmitSelector):
         carrier_frequency: of the DC subcarrier, in Hz.
         zero_forcing: False sends each stream on its own beam alone. True needs, as in Sionna, a
             stream for each receive antenna.
-        **kwargs: `sweep`, `return_beam_index` and the rest, as for `CodebookPrecoder`.
+        **kwargs: `sweep`, `selection`, `return_beam_index` and the rest, as for
+            `CodebookPrecoder`. A joint choice judges the SE behind this layer's zero-forcing.
 
     Call arguments:
         h: [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size].
@@ -69,6 +71,7 @@ class CodebookPrecodedChannel(TransmitSelector):
         array = (resource_grid, codebook, carrier_frequency)
         super().__init__(*array, stream_management=stream_management, **kwargs)
         self._arguments.zero_forcing = check_flag("zero_forcing", zero_forcing)
+        self._is_mixed = zero_forcing
 
     def call(
         self,
@@ -86,8 +89,8 @@ class CodebookPrecodedChannel(TransmitSelector):
         known = h if h_hat is None else self._checked_channel(h_hat)
         if not guards.fits(known.shape, h.shape):
             raise refusal("the shape of h_hat", tuple(known.shape), f"that of h, {tuple(h.shape)}")
-        level = self._checked_power(tx_power, h)
-        index = self._choose_under(level, known, no, phi, beam_index, distance)
+        level = self._checked_power(guards.as_real("tx_power", tx_power, self.device), h)
+        index = self._choose(known, no, phi, beam_index, distance, level)
         h_eff = self._through_beams(self._used(h), index, training)
         if self._arguments.zero_forcing:
             seen = (
@@ -95,7 +98,7 @@ class CodebookPrecodedChannel(TransmitSelector):
             )
             mixing = self._mixing(seen, index, level, alpha, training)
             h_eff = backend.einsum("biajrtm,bjtmrs->biajstm", h_eff, like(mixing, h_eff))
-        h_eff = self._at_power(h_eff, level)
+        h_eff = at_power(h_eff, level, self._used_subcarriers)
         return (h_eff, index) if self._arguments.return_beam_index else h_eff
 
     def _mixing(

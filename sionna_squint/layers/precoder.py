@@ -5,6 +5,7 @@ from typing import Any
 from ..tensors import guards
 from ..tensors.backend import Tensor
 from ..tensors.sionna_layer import register
+from .bases.stream_powers import at_power
 from .bases.transmit_selector import TransmitSelector
 
 
@@ -18,7 +19,7 @@ class CodebookPrecoder(TransmitSelector):
         \sqrt{p_s}\, x_s(f)
 
     Stream `s` has the power `p` and the beam `i`, whose weights are `w` and whose delays, if any,
-    are `d`. A transmitter's streams choose in order, each the best beam that is still free. Once
+    are `d`. A transmitter's streams choose in order, among the beams that are still free. Once
     all are taken, different users share beams.
 
     Args:
@@ -32,6 +33,11 @@ class CodebookPrecoder(TransmitSelector):
         return_beam_index: also return the chosen beams, last.
         sweep: "wideband" judges a beam on all used subcarriers, and "carrier" on the one
             nearest the carrier, as narrowband beam training would.
+        selection: how the further streams choose, given `no`. "joint" takes the beam that adds
+            most to the SE of the streams so far, among the 12 that give the stream itself most,
+            on up to 64 resource elements. It never leaves a stream under half of its best.
+            "zero-forcing" judges that SE behind a digital stage. "separate" takes the best beam
+            for the stream alone, which is also the rule without `no`.
         **kwargs: `trainable=True` makes the weights Keras variables, under the constraint of
             `architecture`, by default the codebook's. `precision` and `device` are Sionna's.
             `remove_common_delay=True` takes each beam's mean delay out of its delay lines.
@@ -39,7 +45,7 @@ class CodebookPrecoder(TransmitSelector):
     Call arguments:
         x: [batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size].
         h: [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size].
-        no: the noise variance, a scalar, [batch] or [batch, num_rx]. With it the sweep over `h`
+        no: the noise variance, as in `SpectralEfficiency`. With it the sweep over `h`
             picks by SE. Without it the sweep picks by received power, which favours narrow beams.
         phi: [batch, num_tx, num_streams_per_tx], or [batch] for one stream. Picks by angle.
         beam_index: shaped like `phi`, or a scalar for one stream. Fixes the beams.
@@ -76,15 +82,11 @@ class CodebookPrecoder(TransmitSelector):
             num_ofdm_symbols=None,
             fft_size=self._band.fft_size,
         )
-        power = None if tx_power is None else self._checked_power(tx_power, h)
-        index = self._choose_under(power, h, no, phi, beam_index, distance)
+        power, used = self._checked_power(tx_power, h), self._used_subcarriers
+        index = self._choose(h, no, phi, beam_index, distance, power)
         weights = self._weights_over_band(index, self._band.fft_size, training)
-
-        def at_power(tensor: Tensor) -> Tensor:
-            return tensor if power is None else self._at_power(tensor, power)
-
         return self._outputs(
-            self._weighted("bjsnm,bjstm->bjntm", weights, at_power(x)),
-            lambda: at_power(self._used(self._through_beams(h, index, training))),
+            self._weighted("bjsnm,bjstm->bjntm", weights, at_power(x, power, used)),
+            lambda: at_power(self._used(self._through_beams(h, index, training)), power, used),
             index,
         )

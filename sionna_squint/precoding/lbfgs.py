@@ -35,8 +35,8 @@ def maximise(
     start: Tensor,
     num_steps: int,
     confine: Callable[[Tensor], Tensor],
-) -> Tensor:
-    """Return the best of `start` and the `num_steps` points tried after it.
+) -> tuple[Tensor, Tensor]:
+    """Return the best of `start` and the `num_steps` points tried after it, and its value.
 
     A step costs one evaluation. In place of a line search, for which the whole batch would wait, a
     problem whose trial is no better stays put, learns the curvature, and next tries a shorter step.
@@ -70,7 +70,8 @@ def maximise(
     zero = zeros[:, :1]
     pairs = (_Pair(zeros, zeros, zero),) * _MEMORY
     first = _Search(start, zero - math.inf, zeros, start, zero + 1, pairs)
-    return linalg.repeat(step, first, num_steps + 1).point
+    last = linalg.repeat(step, first, num_steps + 1)
+    return last.point, last.value[:, 0]
 
 
 def _newton_step(gradient: Tensor, pairs: tuple[_Pair, ...], unit: Tensor) -> Tensor:

@@ -1,12 +1,13 @@
 """The channel through an analog stage, and the way back for slopes."""
 
+import copy
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ..tensors import backend
-from ..tensors.arithmetic import like, turn
+from ..tensors.arithmetic import like, scale, turn
 from ..tensors.backend import Tensor
 from ..tensors.linalg import adjoint, whitener
 from ..validation import FloatArray
@@ -37,13 +38,22 @@ class Response:
     """A criterion's mean over the subcarriers, as a function of the analog stage.
 
     The antennas behind a delay line are summed first, so `A` is never formed for each subcarrier.
-    Each pass then reads the channel once, in one real matrix product.
+    Each pass then reads the channel once, in one real matrix product. With `noise`, as in
+    `Problem`, `A^H A` is weighted by it. `nearby` makes, from `H A` and `A^H A`, a criterion that
+    touches a costly one there.
     """
 
     def __init__(
-        self, rows: Tensor, offsets: FloatArray, hardware: Hardware, criterion: Criterion
+        self,
+        rows: Tensor,
+        offsets: FloatArray,
+        hardware: Hardware,
+        criterion: Criterion,
+        noise: Tensor | None = None,
+        nearby: Callable[[Tensor, Tensor], Criterion] | None = None,
     ) -> None:
         self.hardware, self.offsets, self._criterion = hardware, offsets, criterion
+        self._nearby = nearby
         self._cdtype, self._sizes = backend.dtype_of(rows), tuple(rows.shape[1:3])
         # Short groups are filled with a further antenna, whose channel and weights are 0.
         counts, num_ant = hardware.members.sum(1), rows.shape[3]
@@ -51,20 +61,25 @@ class Response:
         self._slots = np.where(filled, filled.cumsum().reshape(filled.shape) - 1, num_ant)
         grouped = self._grouped(backend.reshape(rows, [-1, math.prod(self._sizes), num_ant]))
         self._rows = backend.concat([backend.real(grouped), backend.imag(grouped)], -1)
+        self._noise = None if noise is None else self._grouped(noise[:, None])
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether `near` keeps the criterion, so that a climb cannot fall."""
+        return self._nearby is None
+
+    def near(self, analog: Analog) -> "Response":
+        """Return a response that is cheaper to climb around `analog`, or else this one."""
+        if self._nearby is None:
+            return self
+        _, _, _, _, parts, shared = self._terms(analog)
+        cheaper = copy.copy(self)
+        cheaper._criterion = self._nearby(_as_matrices(parts), _as_matrices(shared))
+        return cheaper
 
     def __call__(self, analog: Analog) -> tuple[Tensor, Analog]:
         """Return the value, [batch], and its gradient."""
-        weights = self._grouped(self.hardware.weights(analog.phases, self._cdtype))
-        # The axes are [batch, group, chain, subcarrier, row or chain].
-        parts = self._forward(weights)
-        shared = (weights @ adjoint(weights))[:, :, :, None]
-        if self.hardware.has_delays:
-            delays = backend.transpose(analog.delays, (0, 2, 1))[..., None]
-            turns = turn(-delays * like(self.offsets, delays), self._cdtype)
-            pairs = (
-                turns[..., None] * backend.conj(backend.transpose(turns, (0, 1, 3, 2)))[:, :, None]
-            )
-            parts, shared = parts * turns[..., None], shared * pairs
+        weights, noisy, turns, pairs, parts, shared = self._terms(analog)
         value, *slopes = self._criterion(_as_matrices(parts), _as_matrices(shared))
         at_parts, at_shared = (self._as_conjugate_parts(slope) for slope in slopes)
         if self.hardware.has_delays:
@@ -77,11 +92,24 @@ class Response:
             at_parts, at_shared = at_parts * turns[..., None], at_shared * pairs
         else:
             by_delay = 0 * analog.delays
-        at_weights = self._backward(at_parts) + backend.sum(at_shared, 3) @ backend.conj(weights)
+        at_weights = self._backward(at_parts) + backend.sum(at_shared, 3) @ backend.conj(noisy)
         by_phase = self._ungrouped(-backend.imag(weights * at_weights))
         factor = 2 / self._sizes[0]
         gradient = (backend.convert(x, "float64") * factor for x in (by_phase, by_delay))
         return backend.mean(value, 1), Analog(*gradient)
+
+    def _terms(self, analog: Analog) -> tuple[Tensor, ...]:
+        """Return what `H A` and `A^H A` are made of, and last their terms for each group."""
+        weights = self._grouped(self.hardware.weights(analog.phases, self._cdtype))
+        noisy = weights if self._noise is None else scale(weights, self._noise)
+        # The axes are [batch, group, chain, subcarrier, row or chain].
+        parts, shared = self._forward(weights), (weights @ adjoint(noisy))[:, :, :, None]
+        if not self.hardware.has_delays:
+            return weights, noisy, None, None, parts, shared
+        delays = backend.transpose(analog.delays, (0, 2, 1))[..., None]
+        turns = turn(-delays * like(self.offsets, delays), self._cdtype)
+        pairs = turns[..., None] * backend.conj(backend.transpose(turns, (0, 1, 3, 2)))[:, :, None]
+        return weights, noisy, turns, pairs, parts * turns[..., None], shared * pairs
 
     def _forward(self, weights: Tensor) -> Tensor:
         real, imag = backend.real(weights), backend.imag(weights)

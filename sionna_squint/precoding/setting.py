@@ -14,6 +14,9 @@ class Setting:
         num_streams: at this array.
         num_users: the arrays at the far end that it serves. Their rows come first, user by user.
         stage: a key of `stages.STAGES`.
+        is_fair: as in `Demand`.
+        squint: False for a channel whose array has the carrier's phases on all subcarriers.
+        from_baselines: as in `HybridPrecoder`.
         positions, polarization: as in `ArrayLayout`, or None for a half-wavelength linear array.
     """
 
@@ -22,6 +25,9 @@ class Setting:
     num_streams: int
     num_users: int
     stage: str
+    is_fair: bool = False
+    squint: bool = True
+    from_baselines: bool | None = None
     method: str = "joint"
     num_rf_chains: int = 1
     subarrays: bool = False

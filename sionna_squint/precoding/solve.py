@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tensors import backend, linalg
-from ..tensors.arithmetic import like, turn
+from ..tensors.arithmetic import like, reciprocal_or_one, scale, turn
 from ..tensors.backend import Shape, Tensor
-from .hardware import Hardware
 from .methods import METHODS, digital
-from .problem import Problem, stage_of
-from .setting import Setting
+from .problem import Problem, opaque_step
 
 
 class HybridWeights(NamedTuple):
@@ -26,51 +24,61 @@ class HybridWeights(NamedTuple):
     """[batch, num_arrays, num_rf_chains, num_streams, fft_size]."""
 
 
-def _analog_outputs(text: str, tensors: list[Tensor]) -> list[tuple[Shape, str]]:
-    rows = tensors[0]
-    size = [rows.shape[0], rows.shape[3], Setting.from_text(text).num_rf_chains]
+def _analog_outputs(problem: Problem) -> list[tuple[Shape, str]]:
+    rows = problem.rows
+    size = [rows.shape[0], rows.shape[3], problem.setting.num_rf_chains]
     return [(size, backend.dtype_of(rows)), (size, "float64")]
 
 
-@linalg.opaque(_analog_outputs)
-def analog_stage(text: str, tensors: list[Tensor]) -> list[Tensor]:
-    """From the rows, and directions if given, to weights and delays, [batch, num_ant, chains]."""
-    setting, (rows, *directions) = Setting.from_text(text), tensors
-    hardware, design = Hardware(setting, rows.shape[3]), METHODS[setting.method].design
+@opaque_step(_analog_outputs)
+def analog_stage(problem: Problem) -> list[Tensor]:
+    """Return the weights and the delays, each [batch, num_ant, num_rf_chains]."""
+    hardware, design = problem.hardware, METHODS[problem.setting.method].design
     assert design is not None
-    found = design(Problem(setting, hardware, rows, directions[0] if directions else None))
-    weights = hardware.weights(found.phases, backend.dtype_of(rows))
+    found = design(problem)
+    weights = hardware.weights(found.phases, backend.dtype_of(problem.rows))
     delays = backend.take(found.delays, hardware.group_of, 2)
     delays = delays * like(hardware.connected, delays)
     return [backend.transpose(matrix, (0, 2, 1)) for matrix in (weights, delays)]
 
 
-def _digital_outputs(text: str, tensors: list[Tensor]) -> list[tuple[Shape, str]]:
-    setting, rows = Setting.from_text(text), tensors[0]
-    size = [rows.shape[0], tensors[-1].shape[-1], setting.num_streams, len(setting.offsets)]
+def _digital_outputs(problem: Problem, *analog: Tensor) -> list[tuple[Shape, str]]:
+    setting, rows = problem.setting, problem.rows
+    num_chains = (analog[0] if analog else rows).shape[-1]
+    size = [rows.shape[0], num_chains, setting.num_streams, len(setting.offsets)]
     return [(size, backend.dtype_of(rows))]
 
 
-@linalg.opaque(_digital_outputs)
-def digital_stage(text: str, tensors: list[Tensor]) -> list[Tensor]:
-    """From the rows, and an analog stage if any, to [batch, chains, num_streams, fft_size].
+@opaque_step(_digital_outputs)
+def digital_stage(problem: Problem, *analog: Tensor) -> list[Tensor]:
+    """Return [batch, num_rf_chains, num_streams, fft_size], for streams of unit power.
 
-    The analog stage is its weights, and then its delays if it has any.
+    The analog stage, if there is one, is its weights, and then its delays if it has any.
     """
-    setting, (rows, *analog) = Setting.from_text(text), tensors
-    # A nulled subcarrier borrows the channel of the next one in use, and so has the right power.
+    setting, rows = problem.setting, problem.rows
+    # A nulled subcarrier borrows the weights of the next one in use, and so has the right power.
     fft_size, last = len(setting.offsets), len(setting.used) - 1
     nearest = np.searchsorted(setting.used, np.arange(fft_size)).clip(max=last)
+
+    def over_band(weights: Tensor) -> Tensor:
+        if problem.powers is not None:
+            weights = scale(weights, backend.sqrt(reciprocal_or_one(problem.powers))[:, :, None])
+        return backend.take(weights, nearest, 1)
+
     if not analog:
-        weights = backend.take(digital.weights(rows, stage_of(setting)), nearest, 1)
+        weights = over_band(digital.weights(problem))
+        if problem.noise is not None:
+            weights = scale(weights, problem.noise[:, None, :, None] ** -0.5)
     else:
         beams = backend.convert(analog[0], "complex128")[:, None]
-        in_use = beams
         if len(analog) == 2:
             offsets = like(np.reshape(setting.offsets, (-1, 1, 1)), analog[1])
             beams = beams * turn(-analog[1][:, None] * offsets, "complex128")
-            in_use = backend.take(beams, setting.used, 1)
-        beamformed = backend.take(backend.convert(rows, "complex128") @ in_use, nearest, 1)
-        root = linalg.whitener(linalg.gram(beams))
-        weights = like(root @ stage_of(setting).weights(beamformed @ root), rows)
+        root = linalg.whitener(problem.overlaps(beams))
+        basis = beams @ root
+        basis = backend.take(basis, setting.used, 1) if len(analog) == 2 else basis
+        weights = problem.stage.weights(backend.convert(rows, "complex128") @ basis)
+        weights = like(root @ over_band(weights), rows)
+    if problem.noise is not None:
+        weights = scale(weights, backend.sqrt(backend.mean(problem.noise, 1))[:, None, None, None])
     return [backend.transpose(weights, (0, 2, 3, 1))]

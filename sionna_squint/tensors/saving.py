@@ -14,7 +14,7 @@ from ..validation import refusal
 from . import backend
 from .module_habits import moved
 
-CONFIG_VERSION = 3
+CONFIG_VERSION = 4
 
 _GRID_INTEGERS = (
     "num_ofdm_symbols",
@@ -39,7 +39,7 @@ def decode_arguments(config: dict[str, Any]) -> dict[str, Any]:
     """Undo `encode_arguments`."""
     arguments = dict(config)
     version = arguments.pop("config_version", None)
-    # Each version added arguments, whose defaults are what the earlier ones did.
+    # Each version added arguments. Their defaults are what earlier ones did, or correct it.
     if version not in range(1, CONFIG_VERSION + 1):
         allowed = f"from 1 to {CONFIG_VERSION} (a newer file needs a newer sionna-squint)"
         raise refusal("the saved layer's config_version", version, allowed)

@@ -17,7 +17,8 @@ X = random_complex(2, 1, 2, 1, 8)
 def test_it_is_zero_forcing_within_the_span_of_overlapping_beams(codebook):
     options = {"stream_management": STREAMS, "precision": "double"}
     layer = sq.CodebookRZFPrecoder(GRID, codebook, CARRIER, True, **options)
-    index = numpy(sq.CodebookPrecoder(GRID, codebook, CARRIER, **options).select_beams(H, 0.2))
+    chooser = sq.CodebookPrecoder(GRID, codebook, CARRIER, selection="zero-forcing", **options)
+    index = numpy(chooser.select_beams(H, 0.2))
     delays = np.zeros((32, 8)) if codebook.delays is None else codebook.delays
     chosen = (table[index].swapaxes(2, 3) for table in (codebook.weights, delays))
     span = beams(*chosen, ratios(GRID))

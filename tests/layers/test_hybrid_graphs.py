@@ -66,8 +66,8 @@ def test_torch_compile_sees_one_step_for_each_stage():
     text, graphs = setting.to_text(), []
 
     def design(rows):
-        analog = analog_stage(text, [rows])
-        return [*analog, *digital_stage(text, [rows, *analog])]
+        analog = analog_stage(text, {"rows": rows})
+        return [*analog, *digital_stage(text, {"rows": rows}, *analog)]
 
     def keep(graph, _):
         graphs.append(graph.graph)
@@ -77,5 +77,6 @@ def test_torch_compile_sees_one_step_for_each_stage():
     assert_same(torch.compile(design, fullgraph=True, backend=keep)(rows), design(rows))
     assert len(graphs[0].nodes) < 15
     # The declared shapes, strides and dtypes are the true ones.
-    torch.library.opcheck(torch.ops.sionna_squint.analog_stage, (text, [rows]))
-    torch.library.opcheck(torch.ops.sionna_squint.digital_stage, (text, [rows, *design(rows)[:2]]))
+    named = "rows " + text
+    torch.library.opcheck(torch.ops.sionna_squint.analog_stage, (named, [rows]))
+    torch.library.opcheck(torch.ops.sionna_squint.digital_stage, (named, [rows, *design(rows)[:2]]))

@@ -149,7 +149,8 @@ def test_each_stream_gets_its_own_users_best_free_beam(mode):
     streams = StreamManagement(np.array([[0, 1], [1, 0], [1, 0], [0, 1]]), 4)
     h = random_complex(6, 4, 2, 2, 5, 2, 16)
     no = np.array([[0.1, 1, 10, 100]])
-    layer = sq.CodebookPrecoder(rg, codebook, CARRIER, stream_management=streams)
+    options = {"stream_management": streams, "selection": "separate"}
+    layer = sq.CodebookPrecoder(rg, codebook, CARRIER, **options)
     index = numpy(run(mode, lambda h: layer.select_beams(h, no), h))
     expected = plain_scores(h, codebook, rg, no[..., None, None, None, None])
     for sample, tx in np.ndindex(6, 2):

@@ -97,7 +97,7 @@ def test_streams_get_their_power_and_only_those_sent_together_compete(mode):
     h = numpy(sq.SquintedULAChannel(rg, 4, CARRIER)([0.7] * 4))[None, :, 0]
     power = np.zeros((1, 1, 4, 2, 6))
     power[0, 0, 1, 0], power[0, 0, 2, 1], power[0, 0, 3, 1, 3:] = 4, 9, 1
-    options = {"stream_management": users(4), "return_beam_index": True}
+    options = {"stream_management": users(4), "return_beam_index": True, "selection": "separate"}
     layer = sq.CodebookPrecoder(rg, codebook, CARRIER, True, **options)
     x = random_complex(1, 1, 4, 2, 6)
     sent, h_eff, index = run(mode, lambda x, h, p: layer(x, h, 1.0, tx_power=p), x, h, power)

@@ -8,19 +8,23 @@ from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
 from ...tensors import backend, guards
-from ...tensors.arithmetic import like, turn
+from ...tensors.arithmetic import like, pad_rank, power, reciprocal_or_one, scale, turn
 from ...tensors.backend import Tensor
 from ...tensors.band import UsedSubcarriers
 from ...validation import check_choice, check_flag, refusal
 from .codebook_layer import CodebookLayer, CodebookSource
+from .joint_choice import JointChoice
+from .noise import checked_noise
 from .scores import beam_scores, distinct_best
 from .stream_links import StreamLinks
+from .stream_powers import power_when_sent
 
 
 class BeamSelector(CodebookLayer):
     """One end of a link that gives each of its streams a beam from a codebook."""
 
     _links_type: type[StreamLinks]
+    _selections: tuple[str, ...] = ("joint", "separate")
 
     def __init__(
         self,
@@ -32,6 +36,7 @@ class BeamSelector(CodebookLayer):
         stream_management: StreamManagement | None = None,
         return_beam_index: bool = False,
         sweep: str = "wideband",
+        selection: str = "joint",
         **kwargs: Any,
     ) -> None:
         arguments = {
@@ -41,11 +46,14 @@ class BeamSelector(CodebookLayer):
             "stream_management": stream_management,
             "return_beam_index": check_flag("return_beam_index", return_beam_index),
             "sweep": check_choice("sweep", sweep, ("wideband", "carrier")),
+            "selection": check_choice("selection", selection, self._selections),
         }
         super().__init__(resource_grid, codebook, carrier_frequency, arguments, **kwargs)
         self._links: Any = self._links_type(
             resource_grid, stream_management, self.codebook, self.device
         )
+        self._is_mixed = selection == "zero-forcing" or not self._links.transmits
+        self._joint_choice = JointChoice(self._links)
         self._used_subcarriers = UsedSubcarriers(resource_grid)
         offsets = self._band.offsets(self._band.fft_size)
         self._offsets = self._constant(offsets)
@@ -56,9 +64,15 @@ class BeamSelector(CodebookLayer):
         """The one that the layer was made with."""
         return self._arguments.stream_management
 
+    @property
+    def stream_counts(self) -> tuple[int, ...]:
+        """The receivers, the transmitters, and the streams of each transmitter."""
+        return self._links.sizes
+
     def copy_for_link(self, grid: ResourceGrid, carrier: float, **options: Any) -> Self:
-        """Return a layer that has this one's present weights, fixed, and its `sweep`."""
-        return type(self)(grid, self.to_codebook(), carrier, sweep=self._arguments.sweep, **options)
+        """Return a layer that has this one's present weights, fixed, and chooses as it does."""
+        rules = {"sweep": self._arguments.sweep, "selection": self._arguments.selection}
+        return type(self)(grid, self.to_codebook(), carrier, **rules, **options)
 
     def beam_scores(self, h: Tensor, no: Tensor | None = None) -> Tensor:
         """Return how well each beam suits each stream, [batch, num_arrays, num_streams, num_beams].
@@ -107,11 +121,11 @@ class BeamSelector(CodebookLayer):
         phi: Tensor | None,
         beam_index: Tensor | None,
         distance: Tensor | None = None,
-        together: Tensor | None = None,
+        tx_power: Tensor | None = None,
     ) -> Tensor:
         """Return [batch, num_arrays, num_streams], with -1 for a bad sample in a graph.
 
-        `together`, [batch, num_arrays, num_streams, num_streams], says which streams ever meet.
+        Under `tx_power`, from `checked_power`, streams that never meet may share a beam.
         """
         if phi is not None and beam_index is not None:
             raise ValueError("give phi or beam_index to choose the beam, not both")
@@ -121,7 +135,7 @@ class BeamSelector(CodebookLayer):
         if beam_index is not None:
             return self._checked_index(self._per_stream("beam_index", beam_index, shape))
         if phi is None:
-            scores, valid = self._sweep(h, no)
+            scores, valid = self._sweep(h, no, tx_power)
         else:
             phi = self._per_stream("phi", phi, shape)
             if distance is not None:
@@ -131,27 +145,61 @@ class BeamSelector(CodebookLayer):
                 return own
             scores, valid = self._cells.nearness(phi, own), own >= 0
         rivalry = self._links.rivalry
-        rivalry = rivalry if together is None else rivalry * like(together, rivalry)
-        index = distinct_best(scores, rivalry)
+        if tx_power is not None:
+            is_sent = like(tx_power > 0, rivalry)
+            together = backend.einsum("bjstm,bjrtm->bjsr", is_sent, is_sent) > 0
+            rivalry = rivalry * like(together, rivalry)
+        is_separate = self._arguments.selection == "separate" or no is None or phi is not None
+        if is_separate or shape[2] == 1:
+            index = distinct_best(scores, rivalry)
+        else:
+            given = (backend.argmax(scores[:, :, :1], 3), scores, rivalry)
+            index = self._further_beams(h, no, tx_power, given, self._is_mixed)
         return backend.where(guards.per_sample(valid)[:, None, None], index, like(-1, index))
 
-    def _sweep(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor]:
-        batch_size = backend.shape(h)[0]
-        h, offsets = self._used(h), self._used(self._offsets)
-        if self._arguments.sweep == "carrier":
-            nearest = slice(self._nearest, self._nearest + 1)
-            h, offsets = h[..., nearest], offsets[nearest]
+    def _further_beams(
+        self, h: Tensor, no: Tensor, tx_power: Tensor | None, given: Any, is_mixed: bool
+    ) -> Tensor:
+        first, alone, rivalry = given
+        if tx_power is not None and tx_power.shape[-1] > 1:
+            tx_power = self._swept(tx_power)
+        rivalry = rivalry + 0 * like(first[..., :1, None], rivalry)
+        alone = backend.where(alone > 0, alone, like(0, alone))
+        beams = (self._carrier_weights(), self._delays, self._swept(self._offsets))
+        no, _ = checked_noise(no, h, self.device)
+        return self._joint_choice(
+            self._swept(h), no, tx_power, beams, (first, alone, rivalry), is_mixed
+        )
+
+    def _swept(self, tensor: Tensor) -> Tensor:
+        """Keep the subcarriers on which a beam is judged."""
+        tensor, is_narrow = self._used(tensor), self._arguments.sweep == "carrier"
+        return tensor[..., self._nearest : self._nearest + 1] if is_narrow else tensor
+
+    def _sweep(
+        self, h: Tensor, no: Tensor | None, tx_power: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        batch_size, h, offsets = backend.shape(h)[0], self._swept(h), self._swept(self._offsets)
         noise_is_valid = like(True, h, "bool")
         if no is not None:
-            no, valid = guards.noise_variance(no, backend.shape(h)[:3], self.device)
-            no, noise_is_valid = backend.mean(no, 2), guards.per_sample(valid)[:, None]
+            no, valid = checked_noise(no, h, self.device)
+            noise_is_valid = valid[:, None]
+            if no.shape[2] > 1 and self._links.transmits:
+                mean = backend.mean(no, 2, True)
+                h, no = scale(h, pad_rank(backend.sqrt(mean / no), 7)), mean
+            elif no.shape[2] > 1:
+                no = backend.matmul_transposed(no, like(power(self._carrier_weights()), no))
+            if tx_power is not None:
+                level = power_when_sent(backend.stop_gradient(tx_power), (3, 4))
+                at_receiver = backend.einsum("ijs,bjs->bi", self._links.shares, level)
+                no = no * reciprocal_or_one(at_receiver)[..., None]
         links, no = self._links(h, no)
         scores = beam_scores(
             backend.reshape(links, [-1, *links.shape[2:]]),
             self._carrier_weights(),
             self._delays,
             offsets,
-            None if no is None else backend.reshape(no, [-1]),
+            None if no is None else backend.reshape(no, [-1, no.shape[2]]),
         )
         scores = backend.reshape(scores, [batch_size, links.shape[1], self.codebook.num_beams])
         valid = guards.require_finite("h", backend.sum(scores, 2)) & noise_is_valid

@@ -16,7 +16,7 @@ from ...precoding.solve import HybridWeights, analog_stage, digital_stage
 from ...tensors import backend, guards, linalg
 from ...tensors.arithmetic import like
 from ...tensors.backend import Tensor
-from ...validation import ANGLE_RULE, check_choice, check_integer, refusal
+from ...validation import ANGLE_RULE, check_choice, check_flag, check_integer, refusal
 from .two_stage_layer import TwoStageLayer
 
 # A climb may move a line past plain steering, to line up the rays that its antennas see.
@@ -41,7 +41,11 @@ class HybridDesigner(TwoStageLayer):
         layout: ArrayLayout | None = None,
         stream_management: StreamManagement | None = None,
         power_allocation: str = "equal",
+        objective: str = "sum-rate",
+        user_weights: Any = None,
+        squint: bool = True,
         num_iterations: int = 60,
+        from_baselines: bool | None = None,
         return_effective_channel: bool = False,
         **kwargs: Any,
     ) -> None:
@@ -52,39 +56,41 @@ class HybridDesigner(TwoStageLayer):
             "num_rf_chains": check_integer("num_rf_chains", num_rf_chains),
             "phase_bits": check_phase_bits(phase_bits),
             "num_iterations": check_integer("num_iterations", num_iterations, 0),
+            "squint": check_flag("squint", squint),
+            "from_baselines": from_baselines,
             **_checked_lines(num_delays, max_delay, delay_step),
         }
         subarrays = check_choice("connection", connection, ("full", "subarrays")) == "subarrays"
+        if from_baselines is not None:
+            options["from_baselines"] = check_flag("from_baselines", from_baselines)
+        _check_use(method, "from_baselines", from_baselines, None)
         _check_use(method, "phase_bits", phase_bits, None)
         _check_use(method, "connection", connection, "full")
         _check_use(method, "num_delays", num_delays, None)
         if METHODS[method].needs_delays and num_delays is None:
             raise refusal("num_delays", None, f"given for method={method!r}")
-        check_choice("power_allocation", power_allocation, ("equal", "water-filling"))
         super().__init__(
             resource_grid,
             carrier_frequency,
             return_effective_channel,
             stream_management,
-            options
-            | {"connection": connection, "layout": layout, "power_allocation": power_allocation},
+            options | {"connection": connection, "layout": layout},
             has_delays=num_delays is not None,
+            power_allocation=power_allocation,
+            objective=objective,
+            user_weights=user_weights,
             **kwargs,
         )
         if num_rf_chains < self._num_streams:
             allowed = f"at least {self._num_streams}, one for each stream"
             raise refusal("num_rf_chains", num_rf_chains, allowed)
-        if power_allocation != "equal" and (self._num_users > 1 or not self._transmits):
-            allowed = "'equal', except in a precoder whose transmitters serve one receiver each"
-            raise refusal("power_allocation", power_allocation, allowed)
         options |= {"subarrays": subarrays, **(_elements(layout) or {})}
         self._is_digital = METHODS[method].design is None
         self._steers = "phi" in METHODS[method].takes and (
             self._has_delays or "num_delays" not in METHODS[method].takes
         )
         self._num_elements = None if layout is None else layout.num_ant
-        stage = None if power_allocation == "equal" else power_allocation
-        self._setting = self._set_up(stage, **options)
+        self._setting = self._set_up(**options)
         self._setting_for_streams = self._set_up("lmmse", **options)
 
     def get_config(self) -> dict[str, Any]:
@@ -112,19 +118,27 @@ class HybridDesigner(TwoStageLayer):
         usual = reach + _SPARE_SAMPLES / (self._band.step * self._band.fft_size)
         return usual if self._arguments.max_delay is None else min(usual, self._arguments.max_delay)
 
-    def _for_array(self, source: RaySource) -> dict[str, Any]:
+    def _for_link(self, source: RaySource, squint: bool) -> dict[str, Any]:
+        changes = {"squint": squint and self._arguments.squint}
         end, owner = ("tx", "precoder") if self._transmits else ("rx", "combiner")
         if self.layout is None:
-            return {"layout": source.layout(end)} if self._steers else {}
+            return changes | ({"layout": source.layout(end)} if self._steers else {})
         try:
             check_fit(self.layout, source.layout(end))
         except ValueError:
             allowed = f"that of channel_model's {end}_array, or left out"
             raise refusal(f"the {owner}'s layout", self.layout, allowed) from None
-        return {}
+        return changes
 
     def design(
-        self, h: Tensor, no: Tensor, phi: Tensor | None = None, psi: Tensor | None = None
+        self,
+        h: Tensor,
+        no: Tensor,
+        phi: Tensor | None = None,
+        psi: Tensor | None = None,
+        *,
+        tx_power: Tensor | None = None,
+        user_weights: Tensor | None = None,
     ) -> HybridWeights:
         """Return the weights that a call would use, as a named tuple. They have no gradient.
 
@@ -138,6 +152,8 @@ class HybridDesigner(TwoStageLayer):
                 from `h`. "delay-phase" and "joint" take one for each chain, and "omp" chooses among
                 at least that many.
             psi: the same directions' cosines along z, for a planar array. By default 0.
+            tx_power, user_weights: as in a call. The result is for streams of unit power, which a
+                call then scales by the root of `tx_power`.
 
         Returns:
             analog: [batch, num_arrays, num_ant, num_rf_chains], at the carrier. A column has unit
@@ -146,7 +162,11 @@ class HybridDesigner(TwoStageLayer):
                 `exp(-j 2 pi delay (f / f_c - 1))`.
             digital: [batch, num_arrays, num_rf_chains, num_streams, fft_size].
         """
-        weights = self._design(self._checked_channel("h", h), no, phi, psi, "h")
+        h = self._checked_channel("h", h)
+        if tx_power is not None and not self._transmits:
+            raise refusal("tx_power", tx_power, "left out in a combiner, whose h includes it")
+        power = self._checked_power(tx_power, h)
+        weights = self._design(h, no, "h", phi, psi, power, user_weights)
         if not self._is_digital:
             return weights
         zeros = linalg.zeros_like(backend.real(weights.digital[:, :, :, 0, 0]))
@@ -155,25 +175,27 @@ class HybridDesigner(TwoStageLayer):
         delays = linalg.zeros_like(like(wires, self._offsets))
         return HybridWeights(self._complex(wires), delays, weights.digital)
 
-    def _call(self, signal: Tensor, h: Tensor, no: Tensor, h_hat: Tensor, *angles: Tensor) -> Any:
+    def _call(self, signal: Tensor, h: Tensor, no: Tensor, h_hat: Tensor, *given: Tensor) -> Any:
         signal, h, known = self._checked_inputs(signal, h, h_hat)
-        phi, psi = angles
-        weights = self._design(known, no, phi, psi, "h" if h_hat is None else "h_hat")
-        return self._outputs(signal, h, weights)
+        phi, psi, tx_power, user_weights = given
+        name, power = "h" if h_hat is None else "h_hat", self._checked_power(tx_power, h)
+        weights = self._design(known, no, name, phi, psi, power, user_weights)
+        return self._outputs(signal, h, weights, power)
 
-    def _design(self, h: Tensor, no: Tensor, phi: Tensor, psi: Tensor, name: str) -> HybridWeights:
+    def _design(
+        self, h: Tensor, no: Tensor, name: str, phi: Tensor, psi: Tensor, *demand: Tensor
+    ) -> HybridWeights:
         self._check_array(self._num_ant(h), name)
-        rows, valid = self._rows(h, no, name)
+        known, valid = self._known(h, no, name, *demand)
         setting = self._setting_for_streams if self._sees_streams(h) else self._setting
-        inputs = [rows]
         if phi is not None or psi is not None:
-            directions, are_valid = self._directions(phi, psi, backend.shape(h)[0])
-            inputs, valid = [rows, directions], valid & are_valid
+            known["directions"], are_valid = self._directions(phi, psi, backend.shape(h)[0])
+            valid = valid & are_valid
         if self._is_digital:
             # A call needs no identity matrix, which would grow with the square of the antennas.
-            (digital,) = digital_stage(setting, inputs)
+            (digital,) = digital_stage(setting, known)
             return HybridWeights(None, None, self._by_sample(digital, valid))
-        return self._completed(setting, rows, valid, analog_stage(setting, inputs))
+        return self._completed(setting, known, valid, analog_stage(setting, known))
 
     def _num_rf_chains(self, num_ant: int) -> int:
         return num_ant if self._is_digital else self._arguments.num_rf_chains

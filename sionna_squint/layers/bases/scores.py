@@ -32,8 +32,8 @@ def beam_scores(
         weights: [num_beams, num_ant], at the carrier.
         delays: [num_beams, num_ant], float64, in carrier periods.
         offsets: [num_subcarriers], float64, `f / f_c - 1`.
-        no: [num_links], float64. With it the score is the mean SE in bit/s/Hz, and without it
-            the mean power.
+        no: [num_links, 1 or num_beams], float64. With it the score is the mean SE in bit/s/Hz,
+            and without it the mean power.
     """
     h, weights = backend.stop_gradient(h), backend.stop_gradient(weights)
 
@@ -122,7 +122,7 @@ def _levels(h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
     if no is None:
         return level, None
     # Past these ends the SE ranks beams as it does at the ends.
-    snr = backend.clip(like(level, no) ** -2 / backend.stop_gradient(no), 1e-20, 1e20)
+    snr = backend.clip(like(level, no)[:, None] ** -2 / backend.stop_gradient(no), 1e-20, 1e20)
     return level, like(snr, level)
 
 
@@ -147,13 +147,17 @@ def _scores_with_delays(
 ) -> Tensor:
     unit = scale(h, pad_rank(level, 5))
 
-    def on_beams(weights: Tensor, delays: Tensor) -> Tensor:
+    def on_beams(weights: Tensor, delays: Tensor, snr: Tensor | None = None) -> Tensor:
+        snr = None if snr is None else backend.transpose(snr, (1, 0))
         turned = weights[..., None] * turn(-delays[..., None] * offsets, backend.dtype_of(h))
         gain = power(backend.einsum("lnm,gnatm->glatm", turned, unit))
         return backend.transpose(_mean_score(gain, snr), (1, 0))
 
     limit = max(1, 8 * _CHUNK_SIZE // (h.shape[1] * h.shape[4]))
-    by_beam = map_chunks(on_beams, [weights, delays], limit, backend.dtype_of(level))
+    rows = [weights, delays]
+    if snr is not None:
+        rows.append(backend.transpose(snr + 0 * like(delays[:, 0], snr), (1, 0)))
+    by_beam = map_chunks(on_beams, rows, limit, backend.dtype_of(level))
     return backend.transpose(by_beam, (1, 0))
 
 

@@ -19,11 +19,13 @@ class StreamLinks:
     Attributes:
         sizes: the receivers, the transmitters and the streams of each transmitter.
         shape: the arrays at this end, and the streams at each.
+        num_users: the arrays at the far end that each array serves.
         num_links: how many links the streams are judged on.
         rivalry: [num_arrays, num_streams, num_streams], as `distinct_best` takes it.
     """
 
     antenna_axis: str
+    transmits: bool
 
     def __init__(
         self,
@@ -39,6 +41,7 @@ class StreamLinks:
         self._used, self.device = UsedSubcarriers(resource_grid), device
         link_of_stream, receivers = self._plan(association)
         self.shape: tuple[int, ...] = link_of_stream.shape
+        self.num_users = int((association[:, 0] if self.transmits else association[0]).any(1).sum())
         self.num_links = int(link_of_stream.max()) + 1
         self._link_of_stream = self._indices(link_of_stream)
         # Different receivers share a beam once all are taken. One receiver's streams never do.
@@ -55,6 +58,10 @@ class StreamLinks:
         noise comes in as [batch, num_rx, ...] and leaves as [batch, num_links, ...].
         """
         raise NotImplementedError
+
+    def sees_streams(self, h: Tensor) -> bool:
+        """Whether this is a receiver, and `h` the channel from streams rather than antennas."""
+        return not self.transmits and h.shape[4] == self.sizes[2]
 
     def by_stream(self, values: Tensor) -> Tensor:
         """Turn [batch, num_links, ...] into [batch, num_arrays, num_streams, ...]."""
@@ -91,7 +98,7 @@ class TransmitLinks(StreamLinks):
         shares: [num_rx, num_tx, num_streams], a stream's share among those of its receiver.
     """
 
-    antenna_axis = "num_tx_ant"
+    antenna_axis, transmits = "num_tx_ant", True
 
     def __call__(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
         num_rx, num_tx, _ = self.sizes
@@ -135,13 +142,13 @@ class TransmitLinks(StreamLinks):
 class ReceiveLinks(StreamLinks):
     """A receive beam is judged on the channel from its own stream."""
 
-    antenna_axis = "num_rx_ant"
+    antenna_axis, transmits = "num_rx_ant", False
 
     def __call__(self, h: Tensor, no: Tensor | None) -> tuple[Tensor, Tensor | None]:
         num_rx, num_tx, num_streams = self.sizes
         num_ant, num_far, grid = h.shape[2], h.shape[4], h.shape[5:]
         links = backend.transpose(h, (0, 1, 3, 4, 2, 5, 6))
-        if num_far == num_streams:
+        if self.sees_streams(h):
             links = backend.reshape(links, [-1, num_rx * num_tx * num_streams, num_ant, 1, *grid])
             served = self._wanted
         else:

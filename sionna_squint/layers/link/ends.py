@@ -94,11 +94,11 @@ class Designed(End):
         super().__init__(plan, source, end)
         self.name = type(given).__name__
         self._layer = given.copy_for_link(
-            plan.grid, plan.carrier, source, plan.streams, **plan.placement
+            plan.grid, plan.carrier, source, plan.streams, plan.squint, **plan.placement
         )
         self._has_lines, self._longest_line = given.has_delay_lines, None
-        if hasattr(given, "codebook"):
-            self._take_beams(plan, source, end, given.codebook, False)
+        if hasattr(given, "chooser"):
+            self._take_beams(plan, source, end, given.chooser, False)
         elif self._has_lines:
             self._longest_line = given.line_lead(source.layout(end).reach)
             self.lead += self._longest_line / plan.carrier

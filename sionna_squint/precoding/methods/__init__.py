@@ -25,7 +25,7 @@ class Method:
 
 _SHIFTERS = ("phase_bits", "connection")
 METHODS = {
-    "joint": Method(joint.design, (*_SHIFTERS, "num_delays", "phi")),
+    "joint": Method(joint.design, (*_SHIFTERS, "num_delays", "phi", "from_baselines")),
     "digital": Method(None, ()),
     "covariance": Method(covariance.design, _SHIFTERS),
     "sohrabi-yu": Method(sohrabi_yu.design, _SHIFTERS),

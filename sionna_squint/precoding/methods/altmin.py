@@ -17,7 +17,7 @@ from . import covariance, digital
 
 def design(problem: Problem) -> Analog:
     """Return the analog stage."""
-    target = linalg.adjoint(digital.weights(problem.rows, problem.stage))
+    target = linalg.adjoint(digital.weights(problem))
     criterion = through_orthonormal_beams(_matched_power)
     response = Response(target, problem.offsets, problem.hardware, criterion)
     start = covariance.design(problem)

@@ -11,8 +11,8 @@ from ...tensors.arithmetic import like, reciprocal_or_one, scale
 from ...tensors.backend import Tensor
 from ...tensors.normalizing import peak
 from ..hardware import Analog
+from ..modes import strongest_modes
 from ..problem import Problem
-from ..stages import strongest_modes
 
 _SPARE_VECTORS = 8
 _ITERATIONS = 6

@@ -20,7 +20,8 @@ def design(problem: Problem) -> Analog:
     width = len(problem.offsets)
     count = min(_SEARCHED_SUBCARRIERS, width)
     kept = (2 * np.arange(count) + 1) * width // (2 * count)
-    hardware, offsets = problem.hardware, problem.offsets[kept]
+    hardware, squint = problem.hardware, problem.setting.squint
+    offsets = problem.offsets[kept] * squint
     search = DirectionSearch(hardware, 1 + offsets)
 
     def choose(chain: int, rest: Tensor) -> Tensor:
@@ -29,4 +30,5 @@ def design(problem: Problem) -> Analog:
         return problem.directions[:, chain]
 
     rows = backend.take(problem.served_rows, kept, 1)
-    return hardware.nearest(pursue(hardware, rows, offsets, choose, by_rate=True))
+    phases, delays = pursue(hardware, rows, offsets, choose, by_rate=True)
+    return hardware.nearest(Analog(phases, delays * float(squint)))

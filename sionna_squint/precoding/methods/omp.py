@@ -22,5 +22,5 @@ def design(problem: Problem) -> Analog:
             return search.strongest(rest, merit=lambda gain: gain)
         return strongest_of(hardware, rest, problem.directions)
 
-    target = linalg.adjoint(digital.weights(problem.rows, problem.stage))
+    target = linalg.adjoint(digital.weights(problem))
     return hardware.nearest(pursue(hardware, target, no_offsets, choose, by_rate=False))
