@@ -17,6 +17,8 @@ from ..tensors.linalg import adjoint
 # A mode is mixed with stronger ones only if that can cost at most this share of its SE. Crosstalk
 # between two streams stays far below its bound, and the loss to an idle mode does not.
 _MOST_CROSSTALK_LOSS, _MOST_IDLE_LOSS = 0.02, 0.004
+# Below this rate, in nats, noise hides more of an estimator's errors, so crosstalk may cost less.
+_HIGH_RATE = 13.0
 # Modes have changed places if this share of each one's power lies along the other's last vector.
 _CROSSED = 0.75
 # Beside the strongest gain, one below this is rounding.
@@ -76,10 +78,12 @@ def _nearly_equal(gains: Tensor, is_used: Tensor) -> Tensor:
         gain = gains[..., mode]
         gap = (leader - gain + floor) * reciprocal_or_one(leader + gain + floor)
         gap = backend.clip(gap, 0.0, 1.0)
-        by_crosstalk = -backend.log1p(-(gap**2)) / _MOST_CROSSTALK_LOSS
+        rate = backend.log1p(gain)
+        level = backend.clip(backend.mean(rate, 1, True) / _HIGH_RATE, 0.01, 1.0)
+        by_crosstalk = -backend.log1p(-(gap**2)) / (_MOST_CROSSTALK_LOSS * level)
         to_idle = (backend.log1p(gap) - backend.log1p(-gap)) / _MOST_IDLE_LOSS
         loss = backend.where(is_used[..., mode], by_crosstalk, to_idle)
-        joins = backend.sum(loss - backend.log1p(gain), 1, True) < 0
+        joins = backend.sum(loss - rate, 1, True) < 0
         leader = backend.where(joins, leader, gain)
         groups.append(groups[-1] + like(~joins, gain))
     group = backend.stack(groups, 2)

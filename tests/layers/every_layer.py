@@ -183,6 +183,18 @@ def downlink_of_two(scene):
     return sq.SquintLink(rg, precoder, CARRIER, coderate=None, channel_model=model, **options)
 
 
+def fair_beams_for_two(scene):
+    streams, codebook = StreamManagement(np.ones((2, 1)), 2), sq.dft_codebook(scene.num_ant + 3, 5)
+    options = {"power_allocation": "wmmse", "objective": "proportional-fair", "num_rf_chains": 3}
+    rg = scene.two_streams
+    return sq.CodebookRZFPrecoder(rg, codebook, CARRIER, True, stream_management=streams, **options)
+
+
+def inputs_for_two(scene, batch):
+    h = scene.on_grid(batch, 2, 1, 1, scene.num_ant + 3, seed=1)
+    return scene.on_grid(batch, 1, 2), h, 0.5, None, None, 2 + phi(batch), np.array([1.0, 2.0])
+
+
 def link_with_a_topology(scene):
     model = Scene("system level", scene.size)
     topology = partial(gen_single_sector_topology, num_ut=1, scenario="umi")
@@ -229,6 +241,7 @@ WITHOUT_A_MODEL = {
         lambda s: sq.CodebookRZFPrecoder(*s.beams, True),
         lambda s, batch: (s.x(batch), s.h(batch), 0.5),
     ),
+    "CodebookRZFPrecoder, fair to two users": (fair_beams_for_two, inputs_for_two),
     "BeamTraining": training("exhaustive"),
     "BeamTraining, hierarchical": training("hierarchical"),
     "BeamTraining, rainbow": training("rainbow"),

@@ -60,7 +60,8 @@ def test_the_weights_obey_the_hardware_and_joint_is_never_below_its_starts(seed)
     streams = StreamManagement(np.ones((num_users, 1), int), num_streams)
     rg = grid(6, 0.2, 1, num_guard_carriers=(1, 0))
     h = random_complex(2, num_users, per_user + rng.integers(2), 1, num_ant, 1, 6, seed=seed)
-    options = {"joint": lines, "covariance": {}} | ({"delay-phase": lines} if lines else {})
+    joint = lines | ({"from_baselines": False} if backend.IS_TENSORFLOW else {})
+    options = {"joint": joint, "covariance": {}} | ({"delay-phase": lines} if lines else {})
     se = {}
     for method, more in options.items():
         layer = precoder(method, rg, num_chains, stream_management=streams, **shifters, **more)

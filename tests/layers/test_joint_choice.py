@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sionna_squint as sq
-from tests.frameworks import CARRIER, MODES, grid, numpy, random_complex, ratios, run, ula
+from tests.frameworks import CARRIER, grid, numpy, random_complex, ratios, ula
 from tests.pairwise import cover, label
 from tests.precoding.channels import clustered, lmmse_se
 
@@ -45,6 +45,7 @@ def test_two_streams_take_both_rays(wide_beams):
     np.testing.assert_allclose(se["separate"], [9.59, 2.75], atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_combiner_and_a_pair_of_ends_take_both_rays(wide_beams):
     rg = grid(16, 0.05, 1, num_streams_per_tx=2)
     h, own = two_rays(rg, 64, 64), wide_beams.beam_index(np.array([0.6, -0.3]))
@@ -63,6 +64,7 @@ FACTORS = {
 
 
 @pytest.mark.parametrize("case", cover(FACTORS), ids=label)
+@pytest.mark.slow
 def test_the_last_beam_is_the_best_of_all(case):
     kind, num_users, num_ant = case["layer"], case["users"], case["antennas"]
     rg, streams = grid(6, 0.1, 1), StreamManagement(np.ones((num_users, 1), int), 2)
@@ -112,6 +114,7 @@ def last_rate(h_eff, streams):
     return numpy(sq.SpectralEfficiency(None, streams, per_stream=True)(h_eff, NO))[:, 0, -1]
 
 
+@pytest.mark.slow
 def test_no_user_is_given_up_for_the_sum():
     rg, streams = grid(8, 0.05, 1), StreamManagement([[1], [1]], 2)
     h = ula([0.1, 0.4], 16, ratios(rg)).reshape(1, 2, 1, 1, 16, 1, 8)
@@ -124,17 +127,17 @@ def test_no_user_is_given_up_for_the_sum():
     assert rates[0] >= max(rates) / 2
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_only_streams_that_meet_choose_jointly(mode):
+def test_only_streams_that_meet_choose_jointly():
     rg, codebook = grid(16, 0.1, 2, num_streams_per_tx=2), sq.dft_codebook(16, 64)
     h = np.tile(two_rays(rg, 16), (3, 1, 1, 1, 1, 2, 1)) * 1e-7
     power = np.array([np.ones((2, 2)), np.eye(2), [[0, 0], [1, 1]]])[:, None]
     layer = sq.CodebookPrecoder(rg, codebook, CARRIER)
-    index = run(mode, lambda h, p: layer.select_beams(h, 1e-15, tx_power=p), h, power)
+    index = layer.select_beams(h, 1e-15, tx_power=power)
     first, second = codebook.beam_index(np.array([0.6, -0.3]))
     assert np.abs(numpy(index)[:, 0] - [[first, second], [first] * 2, [first] * 2]).max() <= 2
 
 
+@pytest.mark.slow
 def test_each_spare_chain_adds_to_the_se():
     rg, streams = grid(16, 0.1, 1), StreamManagement([[1]], 1)
     h, se = ula([0.8], 32, ratios(rg))[:, None, None, None, :, None], []

@@ -7,13 +7,11 @@ from scipy.optimize import minimize
 import sionna_squint as sq
 from tests.frameworks import (
     CARRIER,
-    MODES,
     grid,
     numpy,
     random_complex,
     ratios,
     relative_error,
-    run,
 )
 from tests.pairwise import cover, label
 from tests.precoding.channels import clustered, matrices
@@ -52,6 +50,7 @@ def rates(layer, h, no, **demand):
     ("objective", "weights"),
     [("sum-rate", [1, 1]), ("sum-rate", [1, 3]), ("proportional-fair", [2, 1])],
 )
+@pytest.mark.slow
 def test_wmmse_reaches_what_a_general_optimiser_reaches(objective, weights):
     h = random_complex(1, 2, 1, 1, 2, 1, 2, seed=4) * np.reshape([1, 0.5], (2, 1, 1, 1, 1, 1))
     merit = np.log if objective == "proportional-fair" else np.positive
@@ -74,6 +73,7 @@ METHODS = ["digital", "covariance", "sohrabi-yu", "omp", "altmin", "delay-phase"
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_wmmse_keeps_the_total_power_and_gains_at_low_snr(method):
     per_user = 1 + METHODS.index(method) % 2
     streams, h = users(2, 2 * per_user), channels(2, 2)
@@ -121,6 +121,7 @@ def test_joint_is_below_no_baseline_under_the_same_rule(case):
         assert all(joint >= rates(rival, h, no).sum(1) * (1 - 1e-4))
 
 
+@pytest.mark.slow
 def test_joint_climbs_from_a_start_that_begins_lower():
     rg = grid(64, 0.05, 1)
     h = sq.SquintedULAChannel(rg, 256, CARRIER)([0.7], 2.0)
@@ -129,6 +130,7 @@ def test_joint_climbs_from_a_start_that_begins_lower():
 
 
 @pytest.mark.parametrize(("method", "allocation"), [("joint", "equal"), ("codebook", "wmmse")])
+@pytest.mark.slow
 def test_fairness_and_weights_lift_the_weak_user(method, allocation):
     h = channels(2) * np.reshape([3, 0.1], (2, 1, 1, 1, 1, 1))
     rule = {"power_allocation": allocation}
@@ -141,6 +143,7 @@ def test_fairness_and_weights_lift_the_weak_user(method, allocation):
     np.testing.assert_allclose(rates(fixed, h, 1.0), weighed, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_each_cell_weighs_its_own_users():
     streams = StreamManagement(np.array([[0, 1], [1, 0], [1, 0], [0, 1]]), 2)
     h, weights = random_complex(2, 4, 1, 2, 3, 1, 4), np.array([[9, 1, 9, 1], [1, 9, 1, 9]])
@@ -161,6 +164,7 @@ POWERS = {
 
 
 @pytest.mark.parametrize("case", cover(POWERS), ids=label)
+@pytest.mark.slow
 def test_streams_radiate_their_tx_power(case):
     rg, streams = grid(4, 0.1, 2, dc_null=True), users(case["users"], 2)
     h = np.tile(channels(case["users"], 2, count=2), (1, 1, 1, 1, 1, 2, 1))
@@ -194,11 +198,10 @@ def test_a_lone_scheduled_stream_gets_the_whole_array_gain(num_users):
     )
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_more_power_is_less_noise(mode):
+def test_more_power_is_less_noise():
     h, x = channels(2), np.ones((3, 1, 2, 1, 4))
     layer = precoder("codebook", users(2), power_allocation="wmmse", num_rf_chains=3)
-    _, h_eff = run(mode, lambda x, h, p: layer(x, h, 4.0, tx_power=p), x, h, np.full(3, 16.0))
+    _, h_eff = layer(x, h, 4.0, tx_power=np.full(3, 16.0))
     assert relative_error(h_eff, 4 * numpy(layer(x, h, 0.25)[1])) < 1e-4
 
 

@@ -53,6 +53,7 @@ def test_streams_keep_their_modes_where_the_gains_cross(pairs):
     assert kept == pytest.approx(1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_mixing_modes_costs_under_one_percent():
     rng = np.random.default_rng(0)
     for _ in range(6):

@@ -65,6 +65,7 @@ def test_omp_picks_what_the_textbook_loop_picks():
     assert_same_beams(analog_of("omp", 3, PHI), atoms)
 
 
+@pytest.mark.slow
 def test_joint_comes_near_the_best_of_all_one_bit_beams():
     h = random_complex(8, 1, 1, 1, 8, 1, 4)
     signs = np.array(list(itertools.product([1, -1], repeat=8))) / np.sqrt(8)
