@@ -1,9 +1,10 @@
 """The SE, time and memory of the hybrid precoders: `python benchmarks/precoding.py [PART ...]`.
 
-The parts are `table`, `estimates`, `speed` and `growth`. Times are CPU times, under XLA on
-TensorFlow.
+The parts are `table`, `leads`, `users`, `estimates`, `speed` and `growth`. Times are CPU times,
+under XLA on TensorFlow.
 """
 
+import itertools
 import subprocess
 import sys
 import time
@@ -15,6 +16,8 @@ import numpy as np
 from scaling import resident_megabytes
 from scipy.linalg import eigh
 from scipy.optimize import minimize
+from sionna.phy import config
+from sionna.phy.channel.tr38901 import CDL, AntennaArray
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
@@ -66,6 +69,54 @@ def table() -> None:
                 continue
             sparse, dense = se_of(layer, h, layer.design(h, NO)).reshape(2, -1).mean(1)
             print(f"{method:12} {hardware!s:28} sparse {sparse:5.2f}  clustered {dense:5.2f}")
+
+
+def leads() -> None:
+    """Joint beside the best baseline, under each power rule, at 2 GHz and 0 dB."""
+    grid = ResourceGrid(1, 64, 2e9 / 64, num_streams_per_tx=NUM_STREAMS)
+    arrays = [AntennaArray(1, n, "single", "V", "omni", CARRIER) for n in (4, 256)]
+    config.seed, model = 1, CDL("C", 10e-9, CARRIER, *arrays, "downlink")
+    channels = {
+        "clustered": clustered(range(32), squint_factor=1e9 / CARRIER)[0],
+        "CDL-C": sq.GenerateSquintedOFDMChannel(model, grid, normalize_channel=True)(32),
+    }
+    designs = [(name, None) for name in ("omp", "covariance", "sohrabi-yu", "altmin", "joint")]
+    for (name, h), rule in itertools.product(channels.items(), ("equal", "water-filling")):
+        se = {}
+        for method, lines in [*designs, ("delay-phase", 4), ("joint", 4)]:
+            options = {"method": method, "num_delays": lines, "power_allocation": rule}
+            layer = sq.HybridPrecoder(grid, NUM_STREAMS, CARRIER, **options)
+            se[method, lines] = se_of(layer, h, layer.design(h, NO))
+        for lines in (None, 4):
+            rivals = {
+                key: x for key, x in se.items() if key[0] != "joint" and key[1] in (None, lines)
+            }
+            best, ours = max(rivals, key=lambda key: rivals[key].mean()), se["joint", lines]
+            below = np.sum(ours < np.max(list(rivals.values()), 0) * (1 - 1e-4))
+            print(
+                f"{name}, {rule}, {lines or 0} lines: joint {ours.mean():.2f}, {best[0]} "
+                f"{rivals[best].mean():.2f}; below a baseline on {below} of 32"
+            )
+
+
+def users() -> None:
+    """The sum SE and the weakest of four users, 0 to 15 dB apart, with one antenna each."""
+    h = clustered(range(48), num_ant=64, num_rx_ant=1, fft_size=16)[0].reshape(
+        12, 4, 1, 1, 64, 1, 16
+    )
+    h = h * 10 ** (-np.arange(4) / 4).reshape(4, 1, 1, 1, 1, 1)
+    grid, streams = ResourceGrid(1, 16, BANDWIDTH / 16), StreamManagement(np.ones((4, 1)), 4)
+    metric = sq.SpectralEfficiency(grid, streams, per_stream=True)
+    rules = [("equal", "sum-rate"), ("wmmse", "sum-rate"), ("wmmse", "proportional-fair")]
+    methods = ("covariance", "sohrabi-yu", "altmin", "joint", "digital")
+    for snr_db, method in itertools.product((-10, 10), methods):
+        no, cells = 4 * 10 ** (-snr_db / 10), []
+        for rule, objective in rules:
+            options = {"method": method, "power_allocation": rule, "objective": objective}
+            layer = sq.HybridPrecoder(grid, 4, CARRIER, stream_management=streams, **options)
+            se = sq.to_numpy(metric(layer.effective_channel(h, layer.design(h, no)), no))[:, 0]
+            cells.append(f"{rule}, {objective}: {se.sum(1).mean():.2f} ({se.min(1).mean():.2f})")
+        print(f"{snr_db:3} dB {method:10}", *cells, sep="  ")
 
 
 def estimates() -> None:
@@ -184,7 +235,7 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, estimates, speed, growth)}
+    parts = {part.__name__: part for part in (table, leads, users, estimates, speed, growth)}
     if sys.argv[1:] and sys.argv[1].isdigit():
         measure_here(*map(int, sys.argv[1:]))
     else:

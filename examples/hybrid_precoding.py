@@ -1,8 +1,9 @@
 """Every hybrid precoding method and the best codebook beams, on clustered channels and on CDL-C.
 
-The first figure has the SE against SNR, bandwidth and the number of delay lines, and the second the
-coded BLER. TR 38.901 covers bandwidths up to 2 GHz, so the wider bands on CDL-C extrapolate it.
-It designs for thousands of channels, which takes ten minutes or more on a CPU.
+The first figure has the SE with water-filling against SNR, bandwidth and the number of delay lines.
+The second has the coded BLER at equal power, since every stream carries the same modulation.
+TR 38.901 covers bandwidths up to 2 GHz, so the wider bands on CDL-C extrapolate it. With `--full`
+it designs for thousands of channels, which takes ten minutes or more on a CPU.
 """
 
 import functools
@@ -20,13 +21,14 @@ from sionna_squint import plots
 
 arguments = options.parse(__doc__)
 carrier, bandwidth, snr_db, num_delays, num_streams = 28e9, 2e9, 0, 4, 4
+size = (16, 16, 4, 8, 4) if arguments.small else (64, 16, 8, 32, 18)
 num_ant, fft_size, num_draws, num_blocks, num_iterations = (
-    (16, 16, 4, 8, 4) if arguments.small else (256, 64, 32, 128, 60)
+    (256, 64, 16, 128, 60) if arguments.full else size
 )
 axes = {
     "SNR (dB)": [0] if arguments.small else [-20, -15, -10, -5, 0, 5, 10],
     "Bandwidth (GHz)": [2] if arguments.small else [0.1, 0.5, 1, 2, 3, 4],
-    "Delay lines a chain": [4] if arguments.small else [1, 2, 4, 8, 16, 32],
+    "Delay lines per RF chain": [4] if arguments.small else [1, 2, 4, 8, 16, 32],
 }
 ebno_dbs = [-3] if arguments.small else np.arange(-24, -3, 2.0)
 
@@ -59,13 +61,15 @@ def grid_of(bandwidth: float) -> ResourceGrid:
     return ResourceGrid(1, fft_size, bandwidth / fft_size, num_streams_per_tx=num_streams)
 
 
-def precoder_of(name: str, bandwidth: float, lines: int = num_delays):
+def precoder_of(name: str, bandwidth: float, lines: int = num_delays, power: str = "equal"):
     grid = grid_of(bandwidth)
     if name == "codebook":
-        return sq.CodebookRZFPrecoder(grid, codebook_for(bandwidth), carrier)
+        return sq.CodebookRZFPrecoder(
+            grid, codebook_for(bandwidth), carrier, power_allocation=power
+        )
     settings = {"method": with_lines.get(name, name), "num_iterations": num_iterations}
     settings["num_delays"] = lines if name in with_lines else None
-    return sq.HybridPrecoder(grid, num_streams, carrier, **settings)
+    return sq.HybridPrecoder(grid, num_streams, carrier, power_allocation=power, **settings)
 
 
 known = {}
@@ -78,7 +82,7 @@ def mean_se(model: str, name: str, snr_db: float, ghz: float, lines: int) -> flo
         config.seed = 1
         grid, no = grid_of(ghz * 1e9), num_streams * 10 ** (-snr_db / 10)
         h = sq.GenerateSquintedOFDMChannel(models[model], grid, normalize_channel=True)(num_draws)
-        precoder = precoder_of(name, ghz * 1e9, lines)
+        precoder = precoder_of(name, ghz * 1e9, lines, "water-filling")
         metric = sq.SpectralEfficiency(grid, StreamManagement(np.ones((1, 1)), num_streams))
         se = metric(precoder.effective_channel(h, precoder.design(h, no)), no)
         known[key] = float(sq.to_numpy(se).mean())
@@ -103,13 +107,14 @@ for ax, (model, axis) in zip(figure.axes, itertools.product(models, axes), stric
     for name, curve in se.items():
         print(f"  {name:21}", *(f"{value:6.2f}" for value in curve))
     draw(ax, axes[axis], se)
-    if axis == "Delay lines a chain":
+    if axis == "Delay lines per RF chain":
         ax.set_xscale("log", base=2)
         ax.set_xticks(axes[axis], map(str, axes[axis]))
     ax.set(xlabel=axis, ylabel="SE (bit/s/Hz)", title=model, ylim=0)
 figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
 setting = f"{num_ant} by 4 antennas, {num_streams} chains and streams, 2 GHz at 28 GHz"
-figure.suptitle(f"{setting}, {snr_db} dB and {num_delays} lines a chain, unless on the axis")
+usual_text = f"{snr_db} dB and {num_delays} delay lines per chain, unless on the axis"
+figure.suptitle(f"{setting}, water-filling\n{usual_text}")
 plots.save_figure(figure, arguments.out / "hybrid_se.png")
 
 bler, batch_size = {}, min(num_blocks, 32)
@@ -134,6 +139,8 @@ ax.set(
     xlabel="Eb/N0 before array gain (dB)", ylabel="Block error rate", ylim=(0.5 / num_blocks, 1.2)
 )
 ax.set_yscale("log")
-ax.set_title(f"{setting}\nClustered channel, QPSK at rate 1/2, {num_delays} lines a chain")
+ax.set_title(
+    f"{setting}\nClustered channel, QPSK at rate 1/2, equal power, {num_delays} delay lines"
+)
 ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 plots.save_figure(ax.figure, arguments.out / "hybrid_bler.png")
