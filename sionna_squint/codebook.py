@@ -256,7 +256,8 @@ class Codebook:
         fields = {name: getattr(self, name) for name in _FIELDS if name != "cells"}
         fields["cells"] = self._given_cells
         if changes.keys() - {"design", "history", "gap"}:
-            kept = {key: value for key, value in self.design.items() if key != "certified"}
+            untrue = {"certified", *(("num_delays", "delay_step") if "delays" in changes else ())}
+            kept = {key: value for key, value in self.design.items() if key not in untrue}
             fields |= {"history": None, "gap": None, "design": {} if "weights" in changes else kept}
         if "rings" in changes and not changes.keys() & {"weights", "cells"}:
             # The cells count beams in whole sets of rings.

@@ -135,8 +135,8 @@ def array_gain(
     return response.real**2 + response.imag**2
 
 
-def band_gain(gains: ComplexArray, lead: FloatArray, offsets: FloatArray) -> FloatArray:
-    """Return the power of the elements' sum, [..., len(offsets)], at evenly spaced `f / f_c - 1`.
+def band_response(gains: ComplexArray, lead: FloatArray, offsets: FloatArray) -> ComplexArray:
+    """Return the elements' sum, [..., len(offsets)], at evenly spaced `f / f_c - 1`.
 
     `gains` are at the carrier and `lead` is in carrier periods, [..., num_ant] each.
     """
@@ -146,7 +146,7 @@ def band_gain(gains: ComplexArray, lead: FloatArray, offsets: FloatArray) -> Flo
     first = gains * np.exp(2j * np.pi * lead * offsets[0])
     rows = _powers(step * width, -(-len(offsets) // width)) * first[..., None, :]
     response = (rows @ _powers(step, width).swapaxes(-1, -2)).reshape(*lead.shape[:-1], -1)
-    return (response.real**2 + response.imag**2)[..., : len(offsets)]
+    return response[..., : len(offsets)]
 
 
 def _powers(phase: FloatArray, count: int) -> ComplexArray:

@@ -1,6 +1,7 @@
 """Probing beams that sweep over angle as the frequency rises."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ..geometry import HALF_WAVELENGTH, array_response, element_positions
 from ..validation import check_scalar, check_sizes, check_squint
 from .delay_lines import DelayLines
 from .phase_grid import check_phase_bits
+
+_LEAST_GAIN = 0.5
 
 
 def rainbow_codebook(
@@ -26,8 +29,8 @@ def rainbow_codebook(
     """Return the probes of rainbow training, each of which sweeps an equal slice of the sector.
 
     A probe costs one OFDM symbol. With a line for each antenna, one covers all angles, and its
-    delays span about `num_ant` samples. Fewer lines or a shorter delay need more probes. The
-    `cells` are the slices.
+    delays span about `num_ant` samples. Fewer lines or a shorter delay need more probes, and
+    steps too coarse for a sweep need one for each beamwidth. The `cells` are the slices.
 
     Args:
         num_ant: the elements of the uniform linear array.
@@ -47,11 +50,24 @@ def rainbow_codebook(
     bits = check_phase_bits(phase_bits)
     count = num_ant if num_delays is None else num_delays
     lines = DelayLines.checked(num_ant, count, max_delay, delay_step)
+    return rainbow_on(lines, squint, bits, spacing, sector_deg)
+
+
+def rainbow_on(
+    lines: DelayLines,
+    squint: float,
+    bits: int | None,
+    spacing: float,
+    sector_deg: tuple[float, float],
+) -> Codebook:
+    """Return `rainbow_codebook` for checked arguments, and lines with any wiring."""
+    num_ant, line_of = lines.num_ant, lines.line_of
     centres = lines.centres(element_positions(num_ant, spacing))
     # How far the lines can swing a beam over the band. Past its subarrays' beam it would fade.
-    can_swing = squint > 0 and lines.count > 1
+    can_swing = squint > 0 and np.ptp(centres) > 1e-9
     reach = 2 * squint * lines.longest / float(np.ptp(centres)) if can_swing else 0.0
-    widest = min(reach + 1 / (spacing * num_ant), 1 / (spacing * math.ceil(num_ant / lines.count)))
+    subarray = 1 + max(np.ptp(np.flatnonzero(line_of == line)) for line in range(lines.count))
+    widest = min(reach + 1 / (spacing * num_ant), 1 / (spacing * subarray))
     sector = float(np.ptp(Cells.equal(1, sector_deg).edges))
     _, num_probes = check_sizes(num_ant, max(1, math.ceil(sector / widest - 1e-9)))
     cells = Cells.equal(num_probes, sector_deg)
@@ -61,6 +77,10 @@ def rainbow_codebook(
     swing = np.clip(width - 2 * squint * np.abs(middle), 0.0, reach)
     slopes = direction * swing / (2 * squint) if can_swing else np.zeros(num_probes)
     delays = np.array([lines.nearest(slope * centres) for slope in slopes])
+    at_band_edge = np.exp(2j * np.pi * squint * (delays - np.outer(slopes, centres)))
+    if np.abs(at_band_edge.mean(axis=1)).min() ** 2 < _LEAST_GAIN:
+        # Steps this coarse would leave users in the dark, so the lines stay at rest.
+        return rainbow_on(replace(lines, max_delay=0.0), squint, bits, spacing, sector_deg)
     at_carrier = (
         middle + direction * squint * np.minimum(width, swing + 2 * squint * abs(middle)) / 2
     )
@@ -79,6 +99,4 @@ def rainbow_codebook(
         "spacing": float(spacing),
         "sector_deg": np.asarray(sector_deg, float),
     }
-    return Codebook(
-        weights, spacing=spacing, cells=cells, delays=delays[:, lines.line_of], design=design
-    )
+    return Codebook(weights, spacing=spacing, cells=cells, delays=delays[:, line_of], design=design)

@@ -21,15 +21,15 @@ from .bases.stream_links import TransmitLinks
 
 @register
 class BeamTraining(SquintLayer):
-    r"""Send pilots through the channel, and pick each stream's beam from the received energies.
+    r"""Send pilots through the channel, and pick each stream's beam from what arrives.
 
     A pilot is one OFDM symbol with unit power on every used subcarrier. All pilots meet the
     channel of the first OFDM symbol of `h`, and the receiver's reports arrive without error. On
-    subcarrier :math:`m` the methods see only the energy of probe :math:`w`, after :math:`R`
-    repetitions and summed over the receive antennas :math:`a`:
+    subcarrier :math:`m`, receive antenna :math:`a` gets of probe :math:`w`, after :math:`R`
+    repetitions:
 
     .. math::
-        E_m = \sum_a |h_{a,m}^T w_m + n_{a,m}|^2 / N_0, \quad n_{a,m} \sim \mathcal{CN}(0, N_0 / R)
+        y_{a,m} = h_{a,m}^T w_m + n_{a,m}, \quad n_{a,m} \sim \mathcal{CN}(0, N_0 / R)
 
     Args:
         resource_grid: gives the subcarriers.
@@ -42,6 +42,9 @@ class BeamTraining(SquintLayer):
         probes: for "rainbow", any beams of the same array. By default `rainbow_codebook`, on the
             codebook's delay lines or, if it has none, with a line for each antenna.
         num_repetitions: each pilot is sent this often, and averaged coherently.
+        detector: "energy" sees only :math:`\sum_a |y_{a,m}|^2 / N_0`. "coherent" adds the
+            subcarriers in phase, and searches for the delays, which it is not told. With "rainbow"
+            it also adds the probes in phase. Both meet the same noise for one seed.
         stream_management: as in `CodebookPrecoder`.
 
     Call arguments:
@@ -61,6 +64,7 @@ class BeamTraining(SquintLayer):
         method: str = "exhaustive",
         probes: CodebookSource | None = None,
         num_repetitions: int = 1,
+        detector: str = "energy",
         stream_management: StreamManagement | None = None,
         **kwargs: Any,
     ) -> None:
@@ -73,10 +77,12 @@ class BeamTraining(SquintLayer):
             "method": method,
             "probes": probes,
             "num_repetitions": num_repetitions,
+            "detector": detector,
             "stream_management": stream_management,
         }
         super().__init__(arguments, **kwargs)
-        self._trainer = Trainer(codebook, band, method, probes, num_repetitions, **self._placement)
+        options = (method, probes, num_repetitions, detector)
+        self._trainer = Trainer(codebook, band, *options, **self._placement)
         self._links = TransmitLinks(resource_grid, stream_management, codebook, self.device)
         self._used = UsedSubcarriers(resource_grid)
         self._offsets = self._constant(band.offsets(len(band.used)))

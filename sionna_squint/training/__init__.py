@@ -1,5 +1,5 @@
 """Beam training: the choice of a codebook's beam from noisy pilots.
 
-`trainer.Trainer` is the way in. A method, in `methods/`, says which probes to send and reads their
-energies. It never sees the channel, which stays behind `pilots.Pilots`.
+`trainer.Trainer` is the way in. A method, in `methods/`, says which probes to send, and reads them
+with one of `detectors`. It never sees the channel, which stays behind `pilots.Pilots`.
 """

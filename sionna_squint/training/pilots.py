@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..tensors import backend
-from ..tensors.arithmetic import like, map_chunks, pad_rank, power, scale, turn
+from ..tensors.arithmetic import like, map_chunks, pad_rank, scale, turn
 from ..tensors.backend import Tensor
 from .search import Beams
 
@@ -34,10 +34,6 @@ class Pilots:
     awgn: Callable[[Tensor, Tensor], Tensor]
     to_subcarriers: Tensor | None = None
 
-    @property
-    def noise_energy(self) -> float:
-        return self.h.shape[2] / self.num_repetitions
-
     def __call__(self, beams: Beams, chosen: Tensor | None = None) -> Tensor:
         y = self._through_all(beams) if chosen is None else self._through_own(beams, chosen)
         if self.to_subcarriers is not None:
@@ -45,7 +41,7 @@ class Pilots:
         # Dividing by the noise before squaring keeps a large path loss from underflowing.
         y = scale(y, pad_rank(self.no[:, None] ** -0.5, 4))
         y = self.awgn(y, like(1 / self.num_repetitions, backend.real(y)))
-        return backend.sum(power(backend.convert(y, "complex128")), 2)
+        return backend.convert(y, "complex128")
 
     def _through_all(self, beams: Beams) -> Tensor:
         """Return [num_links, num_beams, num_far_ant, num_frequencies]."""

@@ -1,7 +1,7 @@
 """What a training method is given, and what it must offer."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..tensors.backend import Tensor
 from ..tensors.band import Band
 from ..theory.prefix import centred_delays
 from ..validation import FloatArray, IntArray
+from .detectors import Detector
 
 
 class Beams:
@@ -31,25 +32,22 @@ class Beams:
 class Listener(Protocol):
     """Sends pilots, and tells what arrives."""
 
-    @property
-    def noise_energy(self) -> float:
-        """The mean energy that is received without any signal."""
-
     def __call__(self, beams: Beams, chosen: Tensor | None = None) -> Tensor:
-        """Return the received energy over the noise variance, [num_links, num_probes, num_used].
+        """Return what arrives, [num_links, num_probes, num_far_ant, num_used], in complex128.
 
         The probes are all of `beams`, or each link's own `chosen` ones, [num_links, num_probes].
-        The far end's antennas add, and the noise is still in it.
+        The unit is the noise's standard deviation before repetitions, and the noise is still in it.
         """
 
 
 @dataclass(frozen=True)
 class Task:
-    """The codebook to choose from, the band, the user's own probes, and where tensors live."""
+    """The codebook to choose from, the band, the user's own choices, and where tensors live."""
 
     codebook: Codebook
     band: Band
     probes: Codebook | None
+    detector: Detector
     cdtype: str
     device: str | None
 
@@ -57,14 +55,6 @@ class Task:
     def offsets(self) -> FloatArray:
         """`f / f_c - 1` of the subcarriers that carry pilots."""
         return self.band.f_over_fc[self.band.used] - 1
-
-    @property
-    def lines(self) -> dict[str, Any]:
-        """The delay lines that the codebook was designed for, as arguments of a design."""
-        design = self.codebook.design
-        if design.get("num_delays") is None:
-            return {}
-        return {name: design.get(name) for name in ("num_delays", "max_delay", "delay_step")}
 
     def beams(self, codebook: Codebook) -> Beams:
         """Return a codebook ready to be sent."""

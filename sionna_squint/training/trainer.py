@@ -12,6 +12,7 @@ from ..tensors.backend import Tensor
 from ..tensors.band import Band
 from ..tensors.sionna_layer import DTYPES
 from ..validation import check_choice, check_integer, refusal
+from .detectors import DETECTORS
 from .methods import METHODS
 from .pilots import Pilots
 from .search import Task
@@ -35,6 +36,7 @@ class Trainer:
         method: str,
         probes: Codebook | None,
         num_repetitions: int,
+        detector: str,
         **placement: Any,
     ) -> None:
         self.num_repetitions = check_integer(
@@ -47,7 +49,9 @@ class Trainer:
         if probes is not None:
             _check_probes(probes, codebook, method)
         cdtype, device = DTYPES[placement["precision"]][1], placement.get("device")
-        task = Task(codebook, band, probes, cdtype, device)
+        kind_of_detector = DETECTORS[check_choice("detector", detector, DETECTORS)]
+        reader = kind_of_detector(band, self.num_repetitions, device)
+        task = Task(codebook, band, probes, reader, cdtype, device)
         self._search = search = METHODS[method](task)
         self.probes, self.is_adaptive = search.probes, search.is_adaptive
         self.num_pilots = search.num_probes * self.num_repetitions

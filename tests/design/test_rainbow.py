@@ -72,3 +72,10 @@ def test_phases_and_delays_keep_to_their_grids():
 def test_bad_arguments_are_named(bad):
     with pytest.raises(ValueError, match=f"{next(iter(bad))} must be"):
         sq.rainbow_codebook(16, 0.05, **bad)
+
+
+def test_steps_too_coarse_for_a_sweep_leave_no_user_in_the_dark():
+    probes = sq.rainbow_codebook(32, 0.05, num_delays=4, delay_step=100.0)
+    angles, band = np.linspace(-1, 1, 201), np.linspace(0.95, 1.05, 41)
+    best = np.max([probes.gain(i, angles, band).max(0) for i in range(probes.num_beams)], 0)
+    assert best.min() >= 0.3 * 32

@@ -96,12 +96,14 @@ def test_xla_finds_the_beams_for_any_batch_size_and_marks_bad_samples():
 def test_a_saved_model_keeps_its_probes(tmp_path):
     probes = sq.rainbow_codebook(8, 0.05, num_delays=4)
     options = {"method": "rainbow", "probes": probes, "num_repetitions": np.int64(3)}
+    options["detector"] = "coherent"
     h = line_of_sight(grid(16), DFT, DFT.cells.centres).astype(np.complex64)
     inputs = [keras.Input(h.shape[1:], dtype="complex64"), keras.Input(())]
     layer = sq.BeamTraining(grid(16), DFT, CARRIER, **options)
     keras.Model(inputs, layer(*inputs)).save(tmp_path / "model.keras")
     model = keras.saving.load_model(tmp_path / "model.keras")
     assert (model.layers[-1].probes, model.layers[-1].num_pilots) == (probes, 6)
+    assert model.layers[-1].get_config()["detector"] == "coherent"
     assert numpy(model([h, np.full(8, 1e-3)])).ravel().tolist() == list(range(8))
 
 
@@ -115,6 +117,7 @@ def test_a_search_by_angle_refuses_other_codebooks(method):
     ("options", "message"),
     [
         ({"method": "genie"}, "method must be one of 'exhaustive'"),
+        ({"detector": "matched"}, "detector must be one of 'energy', 'coherent'"),
         ({"num_repetitions": 0}, "num_repetitions must be"),
         ({"probes": DFT}, "probes must be left out unless"),
         ({"method": "rainbow", "probes": sq.dft_codebook(4, 4)}, "num_ant and spacing of probes"),

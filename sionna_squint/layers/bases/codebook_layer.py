@@ -102,6 +102,8 @@ class CodebookLayer(SquintLayer):
             return self.codebook
         design: dict[str, Any] = {"method": "trained", "architecture": self._architecture}
         design |= {key: self.codebook.design.get(key) for key in ("phase_bits", "num_delays")}
+        limits = {"max_delay", "delay_step"}
+        design |= {key: self.codebook.design[key] for key in self.codebook.design.keys() & limits}
         weights = backend.to_numpy(self._learned_weights("complex128"))
         return self.codebook.replace(weights=weights, cells=self.codebook.cells, design=design)
 

@@ -83,7 +83,7 @@ class SquintLink(SquintLayer):
         beam_training: a method of `BeamTraining`. A codebook's beams are then chosen from pilots
             at the link's own noise, which in the time domain have the grid's prefix. Eb/N0 does
             not pay for them, and `net_se` does. By default the choice is perfect and free.
-        probes, num_repetitions: as in `BeamTraining`.
+        probes, num_repetitions, detector: as in `BeamTraining`.
 
     Call arguments:
         batch_size: the number of drops.
@@ -120,6 +120,7 @@ class SquintLink(SquintLayer):
         beam_training: str | None = None,
         probes: Any = None,
         num_repetitions: int = 1,
+        detector: str = "energy",
         **kwargs: Any,
     ) -> None:
         carrier = Band.of(resource_grid, carrier_frequency).carrier_frequency
@@ -146,6 +147,7 @@ class SquintLink(SquintLayer):
             "beam_training": check_choice("beam_training", beam_training, (None, *METHODS)),
             "probes": None if probes is None else as_codebook(probes),
             "num_repetitions": check_integer("num_repetitions", num_repetitions),
+            "detector": detector,
         }
         super().__init__(arguments, **kwargs)
         self._stages = Stages(self._arguments, self._placement)

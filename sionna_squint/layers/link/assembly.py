@@ -100,7 +100,7 @@ def _ends(plan: Plan, source: Any, given: SimpleNamespace, timed: bool) -> tuple
 def _knowledge(
     plan: Plan, users: Any, channel: Channel, tx: End, rx: End, given: SimpleNamespace
 ) -> Knowledge:
-    options = (given.beam_training, given.probes, given.num_repetitions)
+    options = (given.beam_training, given.probes, given.num_repetitions, given.detector)
     if given.beam_training is not None:
         return Training(plan, channel, tx, rx, users.spread, *options)
     for name, default in (("probes", None), ("num_repetitions", 1)):

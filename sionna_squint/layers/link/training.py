@@ -46,12 +46,14 @@ class Training(Knowledge):
         method: str,
         probes: Codebook | None,
         num_repetitions: int,
+        detector: str = "energy",
     ) -> None:
         self._transmits = tx.beams is not None
         near, far = (tx, rx) if self._transmits else (rx, tx)
         _check_ends(plan, near, far, method)
         codebook, self._far_beams = near.beams.codebook, far.beams
-        trainer = Trainer(codebook, plan.band, method, probes, num_repetitions, **plan.placement)
+        options = (method, probes, num_repetitions, detector)
+        trainer = Trainer(codebook, plan.band, *options, **plan.placement)
         kind = TransmitLinks if self._transmits else ReceiveLinks
         self._links: Any = kind(plan.grid, plan.streams, codebook, plan.device)
         self._trainer, self.probes = trainer, trainer.probes

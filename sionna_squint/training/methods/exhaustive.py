@@ -1,6 +1,5 @@
 """Every beam of the codebook, once."""
 
-from ...tensors import backend
 from ...tensors.backend import Tensor
 from ..search import Listener, Task
 
@@ -12,15 +11,7 @@ class Exhaustive:
 
     def __init__(self, task: Task) -> None:
         self.probes, self.num_probes = task.codebook, task.codebook.num_beams
-        self._beams = task.beams(task.codebook)
+        self._beams, self._detector = task.beams(task.codebook), task.detector
 
     def scores(self, listen: Listener) -> Tensor:
-        return apparent_rate(listen(self._beams))
-
-
-def apparent_rate(energy: Tensor) -> Tensor:
-    """Return the SE that a pilot's energies suggest, in nats.
-
-    Their sum would favour a beam that is strong on a part of the band only.
-    """
-    return backend.mean(backend.log1p(energy), 2)
+        return self._detector.rates(listen(self._beams))

@@ -8,13 +8,14 @@ import numpy as np
 
 from ...cells import Cells, sector_deg
 from ...codebook import Codebook
+from ...design.delay_lines import DelayLines
 from ...design.optimal import optimal_codebook
 from ...tensors import backend
 from ...tensors.arithmetic import arange, like
 from ...tensors.backend import Tensor
 from ...validation import FloatArray, IntArray
+from ..hardware import even_lines, lines_of, phase_bits_of
 from ..search import Listener, Task, members
-from .exhaustive import apparent_rate
 
 
 class Hierarchical:
@@ -35,7 +36,16 @@ class Hierarchical:
         # Each node's first cell, and the end of the last node.
         starts = [np.arange(2**k + 1) * count // 2**k for k in range(1, self._depth + 1)]
         leaves = cells.beams[starts[-1][:-1]]
-        parts = [part for first in starts[:-1] for part in _level(task, cells.edges[first])]
+        options = {
+            "snr_db": codebook.design.get("snr_db", 0.0),
+            "architecture": codebook.architecture,
+            "phase_bits": phase_bits_of(codebook),
+            "spacing": spacing,
+            "users": cells.users,
+        }
+        lines = lines_of(codebook)
+        levels = (_level(task, cells.edges[first], lines, options) for first in starts[:-1])
+        parts = [part for level in levels for part in level]
         rows = [(part, slice(None)) for part in parts] + [(codebook, leaves)]
         delays = np.concatenate([part.delays_or_zeros[row] for part, row in rows])
         self.probes = Codebook(
@@ -45,7 +55,7 @@ class Hierarchical:
             delays=delays if delays.any() else None,
             design={"method": "hierarchical"},
         )
-        self._beams = task.beams(self.probes)
+        self._beams, self._detector = task.beams(self.probes), task.detector
         self._place_of_leaf = backend.constant(starts[-1][:-1], "int64", task.device)
         self._cells_of_beam = backend.constant(
             members(cells.beams, codebook.num_beams, filler=2 * count), "int64", task.device
@@ -55,7 +65,7 @@ class Hierarchical:
         """Rank the beams by their distance, in cells, from the leaf that the search ends at."""
         children = arange(2, self._place_of_leaf)[None]
         for level in range(1, self._depth + 1):
-            rates = apparent_rate(listen(self._beams, 2**level - 2 + children))
+            rates = self._detector.rates(listen(self._beams, 2**level - 2 + children))
             node = children[:, 0] + backend.argmax(rates, 1)
             children = 2 * node[:, None] + arange(2, node)
         cell = backend.take(self._place_of_leaf, node)[:, None, None]
@@ -67,23 +77,18 @@ def _last_leaves(starts: IntArray) -> IntArray:
     return np.searchsorted(starts, np.arange(starts[-1]), "right") - 1
 
 
-def _level(task: Task, edges: FloatArray) -> list[Codebook]:
-    """Return the beams between the `edges`, in order, for the codebook's own hardware."""
+def _level(
+    task: Task, edges: FloatArray, lines: DelayLines | None, options: dict[str, Any]
+) -> list[Codebook]:
+    """Return the beams between the `edges`, in order, from `optimal_codebook` with `options`."""
     codebook, squint = task.codebook, float(np.abs(task.offsets).max())
-    cells, spacing = codebook.linear_geometry('the method "hierarchical"')
-    options = {
-        "snr_db": codebook.design.get("snr_db", 0.0),
-        "architecture": codebook.architecture,
-        "phase_bits": codebook.design.get("phase_bits"),
-        "spacing": spacing,
-        "users": cells.users,
-    }
     # Lines gain little for a beam that is wider than its squint, and take minutes to design.
-    if np.diff(edges).min() < 2 * squint * np.abs(edges).max():
-        options |= task.lines
+    if lines is not None and np.diff(edges).min() < 2 * squint * np.abs(edges).max():
+        limits = {"max_delay": lines.max_delay, "delay_step": lines.step}
+        options = options | limits | {"num_delays": even_lines(lines).count}
     count, sector = len(edges) - 1, sector_deg(edges)
     # Equal cells are designed together, which uses their symmetry.
-    is_equal = np.allclose(Cells.equal(count, sector, cells.users).edges, edges, 0, 1e-9)
+    is_equal = np.allclose(Cells.equal(count, sector, options["users"]).edges, edges, 0, 1e-9)
     jobs = [(count, sector)] if is_equal else [(1, sector_deg(ends)) for ends in pairwise(edges)]
     return [
         _designed(codebook.num_ant, num_beams, squint, sector_deg=ends, **options)
