@@ -1,7 +1,7 @@
-"""SE after the cost of beam training, against the SNR of the pilots and their number.
+"""SE after the cost of beam training, for each method and detector.
 
-Users are on a line of sight, and their beam stays valid for 1000 OFDM symbols. The data's SNR is
-0 dB before array gain throughout.
+Users are on a line of sight, at a delay that the receiver does not know, and their beam stays valid
+for 1000 OFDM symbols. The data's SNR is 0 dB before array gain throughout.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ carrier, bandwidth, coherence_length, low_snr_db = 28e9, 2.8e9, 1000, -20
 num_ant, num_users, levels, repetitions = (
     (16, 200, [-20, 0], [1, 16])
     if arguments.small
-    else (128, 400, [-25, -20, -17.5, -15, -12.5, -10, 0], [1, 4, 16, 64])
+    else (128, 400, [-30, -25, -20, -17.5, -15, -12.5, -10, 0], [1, 4, 16, 64])
 )
 squint = sq.squint_factor(bandwidth, carrier)
 grid = ResourceGrid(1, 2 * num_ant, bandwidth / (2 * num_ant))
@@ -33,7 +33,10 @@ methods = {
 config.seed = 1
 phi = config.np_rng.uniform(-1, 1, num_users)
 channel = sq.SquintedULAChannel(grid, num_ant, carrier)
-batches = [channel(part) for part in phi.reshape(-1, 100)]
+# Each user's delay, as a share of an OFDM symbol, turns the phase over the subcarriers.
+delay = config.np_rng.uniform(0, 1, (num_users, 1, 1, 1, 1, 1, 1))
+turns = np.exp(-2j * np.pi * delay * np.arange(grid.fft_size)).astype(np.complex64)
+batches = np.split(sq.to_numpy(channel(phi)) * turns, num_users // 100)
 through_beam = sq.BeamformedChannel(grid, codebook, carrier)
 spectral_efficiency = sq.SpectralEfficiency(grid)
 
@@ -47,29 +50,35 @@ def net_se(training: sq.BeamTraining, snr_db: float) -> float:
     return mean_se(found.ravel()) * (1 - training.num_pilots / coherence_length)
 
 
-figure = plots.new_figure(1, 2, (10.5, 4.4))
-by_snr, by_pilots = figure.axes
+figure = plots.new_figure(2, 2, (10.5, 7.6))
 ideal, se = mean_se(), {}
 print(f"Net SE in bit/s/Hz with pilots at {levels} dB; {ideal:.2f} with the cell's own beam")
-for name, settings in methods.items():
-    layers = [
-        sq.BeamTraining(grid, codebook, carrier, num_repetitions=count, **settings)
-        for count in repetitions
-    ]
-    se[name] = [net_se(layers[0], level) for level in levels]
-    prefix = sq.cyclic_prefix_length(layers[0].probes, bandwidth, carrier)
-    print(f"{name}: {layers[0].num_pilots} pilots, prefix {prefix},", np.round(se[name], 2))
-    by_snr.plot(levels, se[name], marker="o", markersize=4, label=name)
-    pilots = {
-        x.num_pilots: net_se(x, low_snr_db) for x in layers if x.num_pilots < coherence_length
-    }
-    by_pilots.semilogx(pilots.keys(), pilots.values(), marker="o", markersize=4)
+for detector, (by_snr, by_pilots) in {
+    "energy": figure.axes[:2],
+    "coherent": figure.axes[2:],
+}.items():
+    for name, settings in methods.items():
+        layers = [
+            sq.BeamTraining(
+                grid, codebook, carrier, num_repetitions=n, detector=detector, **settings
+            )
+            for n in repetitions
+        ]
+        se[name, detector] = curve = [net_se(layers[0], level) for level in levels]
+        by_snr.plot(levels, curve, marker="o", markersize=4, label=name)
+        pilots = {
+            x.num_pilots: net_se(x, low_snr_db) for x in layers if x.num_pilots < coherence_length
+        }
+        by_pilots.semilogx(pilots.keys(), pilots.values(), marker="o", markersize=4)
+        print(f"{name}, {detector}: {layers[0].num_pilots} pilots,", np.round(curve, 2))
+        print(f"  at best {max(pilots.values()):.2f} with repetitions at {low_snr_db} dB")
+    title = f"{detector.capitalize()} detector"
+    by_snr.set(xlabel="SNR of the pilots before array gain (dB)", title=f"{title}, each pilot once")
+    by_pilots.set(xlabel="Pilots (OFDM symbols)", title=f"{title}, repeated at {low_snr_db} dB")
 for ax in figure.axes:
     ax.axhline(ideal, color="k", linestyle=":", label="The cell's own beam, for free")
     ax.set(ylabel="Net SE (bit/s/Hz)", ylim=(0, 1.05 * ideal))
     ax.grid(alpha=0.3)
-by_snr.set(xlabel="SNR of the pilots before array gain (dB)", title="Each pilot once")
-by_pilots.set(xlabel="Pilots (OFDM symbols)", title=f"Repeated pilots at {low_snr_db} dB")
-by_snr.legend(loc="lower right")
+figure.axes[2].legend(loc="lower right")
 figure.suptitle(f"{num_ant} antennas, 2.8 GHz at 28 GHz, {coherence_length} symbols a training")
 plots.save_figure(figure, arguments.out / "beam_training.png")

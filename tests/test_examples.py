@@ -102,5 +102,8 @@ def test_near_field(run_example):
 @pytest.mark.slow
 def test_beam_training(run_example):
     se = run_example()["se"]
-    assert se["Rainbow"][0] < se["Exhaustive"][0] < se["Exhaustive"][1] < se["Hierarchical"][1]
-    assert se["Rainbow"][1] > 0.98 * se["Hierarchical"][1]
+    names = ("Exhaustive", "Hierarchical", "Rainbow")
+    exhaustive, hierarchical, rainbow = (se[name, "energy"] for name in names)
+    assert rainbow[0] < exhaustive[0] < exhaustive[1] < hierarchical[1]
+    assert rainbow[1] > 0.98 * hierarchical[1]
+    assert se["Exhaustive", "coherent"][0] > exhaustive[0]
