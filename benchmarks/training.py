@@ -4,6 +4,7 @@ The parts are `table`, `multipath` and `prefix`. Each figure is the SE at 0 dB o
 as a share of that in a link without training. `table` fails if it falls short of the reference.
 """
 
+import itertools
 import sys
 from typing import Any
 
@@ -17,13 +18,16 @@ from sionna_squint.adapters.scenarios import cdl_model
 CARRIER, BANDWIDTH, SQUINT, BATCH = 28e9, 2.8e9, 0.05, 100
 METHODS = ("exhaustive", "hierarchical", "rainbow")
 CODEBOOK = sq.optimal_codebook(128, 128, SQUINT)
-# From a separate program, and how far below them a figure may lie.
-REFERENCE = {
-    "exhaustive": (0.984, 0.996, 1.0),
-    "hierarchical": (0.68, 0.972, 1.0),
-    "rainbow": (0.54, 0.971, 0.987),
+DETECTORS = ("energy", "coherent")
+LEVELS = (-25, -15, -10, 0)
+# The least shares at those levels: a separate program's, less 0.01 to 0.03.
+FLOORS = {
+    ("exhaustive", "energy"): (0, 0.954, 0.986, 0.99),
+    ("hierarchical", "energy"): (0, 0.65, 0.962, 0.99),
+    ("rainbow", "energy"): (0, 0.51, 0.961, 0.977),
+    ("exhaustive", "coherent"): (0.94, 0, 0, 0),
+    ("hierarchical", "coherent"): (0, 0.96, 0, 0),
 }
-SLACK = (0.03, 0.01, 0.01)
 
 
 def link(prefix: int = 0, **options: Any) -> Any:
@@ -42,30 +46,32 @@ def mean_se(model: Any, pilot_snr_db: float, num_users: int) -> float:
 
 
 def table() -> None:
-    """3000 users on a line of sight, with pilots at -15, -10 and 0 dB."""
+    """3000 users on a line of sight, with pilots at each of the levels."""
     rows: dict[str, dict[str, Any]] = {method: {"beam_training": method} for method in METHODS}
     rows["rainbow, 4 repetitions"] = rows["rainbow"] | {"num_repetitions": 4}
     for name, hardware in {"16 lines": {"num_delays": 16}, "10 ns": {"max_delay": 280}}.items():
         probes = sq.rainbow_codebook(128, SQUINT, **hardware)
         rows[f"rainbow, {name}"] = rows["rainbow"] | {"probes": probes}
     own = mean_se(link(), 0, 3000)
-    for name, options in rows.items():
-        model = link(**options)
-        shares = np.array([mean_se(model, snr, 3000) / own for snr in (-15, -10, 0)])
+    for (name, options), detector in itertools.product(rows.items(), DETECTORS):
+        model = link(**options, detector=detector)
+        shares = np.array([mean_se(model, snr, 3000) / own for snr in LEVELS])
         needed = sq.cyclic_prefix_length(model.probes, BANDWIDTH, CARRIER)
-        print(f"{name:24} {model.num_pilots:3} pilots, prefix {needed:3}:", shares.round(3))
-        if np.any(shares + SLACK < REFERENCE.get(name, 0)):
-            sys.exit(f"{name} falls short of {REFERENCE[name]}")
+        cost = f"{model.num_pilots:3} pilots, prefix {needed:3}"
+        print(f"{name:24} {detector:8} {cost}:", shares.round(3), flush=True)
+        if np.any(shares < FLOORS.get((name, detector), 0)):
+            sys.exit(f"{name} falls short of {FLOORS[name, detector]}")
 
 
 def multipath() -> None:
-    """300 draws of each CDL, with pilots at 0 dB."""
+    """300 draws of each CDL, with pilots at -15 and 0 dB."""
     for letter in "DC":
         model = cdl_model(letter, CODEBOOK, CARRIER)
         best = mean_se(link(channel_model=model), 0, 300)
-        for method in METHODS:
-            share = mean_se(link(channel_model=model, beam_training=method), 0, 300) / best
-            print(f"CDL-{letter} {method:12} {share:.3f}", flush=True)
+        for method, detector in itertools.product(METHODS, DETECTORS):
+            trained = link(channel_model=model, beam_training=method, detector=detector)
+            shares = " ".join(f"{mean_se(trained, snr, 300) / best:.3f}" for snr in (-15, 0))
+            print(f"CDL-{letter} {method:12} {detector:8} {shares}", flush=True)
 
 
 def prefix() -> None:

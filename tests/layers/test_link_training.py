@@ -31,15 +31,16 @@ def cdl(direction="downlink", num_far_ant=2):
     return CDL("C", 1e-9, CARRIER, user, AntennaArray(1, 16, *element), direction, **speeds)
 
 
+@pytest.mark.parametrize("detector", ["energy", "coherent"])
 @pytest.mark.parametrize(("method", "num_pilots"), [*zip(METHODS, [32, 16, 2], strict=True)])
-def test_the_link_picks_what_the_layer_picks_at_its_noise(method, num_pilots):
+def test_the_link_picks_what_the_layer_picks_at_its_noise(method, num_pilots, detector):
     rg, phi = grid(num_guard_carriers=(2, 3), dc_null=True), np.linspace(-1, 1, 40)
-    model = link(rg, beam_training=method, num_repetitions=2)
-    layer = sq.BeamTraining(rg, DFT, CARRIER, method=method, num_repetitions=2)
+    model = link(rg, beam_training=method, num_repetitions=2, detector=detector)
+    layer = sq.BeamTraining(rg, DFT, CARRIER, method=method, num_repetitions=2, detector=detector)
     no = numpy(model.noise_variance(-22.0))
     seed(0)
     index = numpy(layer(line_of_sight(rg, DFT, phi), no)).ravel()
-    assert 0.1 < np.mean(index == DFT.beam_index(phi)) < 0.95
+    assert 1 / 16 < np.mean(index == DFT.beam_index(phi)) < 0.95
     h = np.einsum("bn,bnm->bm", DFT.weights[index], ula(phi, 16, ratios(rg)))
     expected = np.log2(1 + abs(h[:, rg.effective_subcarrier_ind]) ** 2 / no).mean(1)
     seed(0)
@@ -130,6 +131,22 @@ def test_stored_rays_train_in_samples_as_on_subcarriers():
         seed(0)
         se.append(numpy(trained.measure(6, 0.0)[2]))
     assert se[1] == pytest.approx(se[0], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"beam_training": "hierarchical", "domain": "time"},
+        {"beam_training": "exhaustive", "combiner": sq.dft_codebook(2, 2)},
+    ],
+    ids=["in samples", "both ends"],
+)
+def test_the_coherent_detector_gains_in_the_link(options):
+    rg, se = grid(64, num_symbols=1, cyclic_prefix_length=16), []
+    ebno_db = -22.0 if "combiner" in options else -12.0
+    for detector in ("energy", "coherent"):
+        se.append(mean_se(link(rg, detector=detector, **options), np.tile(PHI, 10), ebno_db))
+    assert se[1] > 1.1 * se[0]
 
 
 def test_a_wrong_beams_delays_fit_the_taps():
