@@ -1,11 +1,15 @@
 """What should I build? SE against squint factor for each kind of hardware.
 
-Lines are `average_se` of codebooks designed for each squint factor. Points are measured in a
-Sionna link, with 99% intervals.
+It first prints what real hardware asks at one squint factor. In the figure, lines are `average_se`
+of codebooks designed for each squint factor. Points are measured in a Sionna link, with 99%
+intervals.
 """
+
+from functools import cache
 
 import numpy as np
 import options
+from scipy.optimize import brentq
 from sionna.phy import config
 from sionna.phy.ofdm import ResourceGrid
 
@@ -16,6 +20,7 @@ arguments = options.parse(__doc__)
 size, num_users = (8, 500) if arguments.small else (128, 4000)
 squint_factors = [0.0, 0.1] if arguments.small else [0.0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1]
 simulated = [0.1] if arguments.small else [0.02, 0.05, 0.1]
+tabled = 0.1 if arguments.small else 0.05
 carrier, fft_size = 28e9, 255
 config.seed = 1
 
@@ -31,10 +36,19 @@ hardware = {
 }
 
 
-def design(settings: dict | None, squint_factor: float) -> sq.Codebook:
-    if settings is None:
+@cache
+def design(name: str, squint_factor: float) -> sq.Codebook:
+    if (settings := hardware[name]) is None:
         return sq.dft_codebook(size, size)
     return sq.optimal_codebook(size, size, squint_factor, **settings)
+
+
+def affordable_loss_db(codebook: sq.Codebook, rival: sq.Codebook) -> float:
+    """Return the loss that brings a codebook's SE down to a lossless rival's."""
+    target = sq.average_se(rival, tabled)
+    return brentq(
+        lambda loss: sq.average_se(codebook, tabled, snr_db=-loss) - target, -20, 20, xtol=1e-3
+    )
 
 
 def measure(codebook: sq.Codebook, squint_factor: float) -> tuple[float, float]:
@@ -45,10 +59,23 @@ def measure(codebook: sq.Codebook, squint_factor: float) -> tuple[float, float]:
     return se.mean(), 2.576 * se.std(ddof=1) / np.sqrt(num_users)
 
 
+print(f"At a squint factor of {tabled} and {carrier / 1e9:g} GHz, with SE in bit/s/Hz:")
+table = {}
+for name in hardware:
+    codebook = design(name, tabled)
+    row = table[name] = {
+        "SE": sq.average_se(codebook, tabled),
+        "SE with a limit for each antenna": sq.average_se(codebook, tabled, power_limit="antenna"),
+    }
+    if codebook.delays is not None:
+        row["longest delay in ns"] = codebook.delays.max() / carrier * 1e9
+        row["affordable loss in dB"] = affordable_loss_db(codebook, design("analog", tabled))
+    print(f"{name:14}", ", ".join(f"{key} {value:.2f}" for key, value in row.items()))
+
 ax = plots.new_figure(size=(8.5, 5)).axes[0]
 rows = []
-for name, settings in hardware.items():
-    codebooks = {x: design(settings, x) for x in squint_factors}
+for name in hardware:
+    codebooks = {x: design(name, x) for x in squint_factors}
     curve = {x: sq.average_se(codebook, x) for x, codebook in codebooks.items()}
     plots.plot_se_curves(squint_factors, {name: list(curve.values())}, ax=ax)
     colour = ax.lines[-1].get_color()

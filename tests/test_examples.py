@@ -44,7 +44,14 @@ def test_train_codebook(run_example):
 
 @pytest.mark.slow
 def test_what_to_build(run_example):
-    rows = run_example()["rows"]
+    result = run_example()
+    rows, table = result["rows"], result["table"]
+    assert table["hybrid"]["SE with a limit for each antenna"] < table["hybrid"]["SE"]
+    lines, loss = result["design"]("4 delay lines", 0.1), table["4 delay lines"]
+    lossy = result["sq"].average_se(lines, 0.1, snr_db=-loss["affordable loss in dB"])
+    assert lossy == pytest.approx(table["analog"]["SE"], abs=1e-3)
+    # The outer lines lie three wavelengths apart, and the outer beam points at 7/8.
+    assert loss["longest delay in ns"] == pytest.approx(3 * 7 / 8 / 28, rel=0.2)
     assert len(rows) == 8
     # The margins are 99% intervals, and there are eight of them.
     assert all(abs(theory - link) < 1.3 * margin for theory, link, margin in rows)

@@ -32,6 +32,9 @@ def evaluate(
     bandwidth: options.Bandwidth = None,
     squint_factor: options.Squint = None,
     snr_db: options.Snr = 0.0,
+    power_limit: Annotated[
+        str, options.parsed(str.lower, "NAME", "On the total power, or on each antenna's: antenna.")
+    ] = "total",
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="For the patterns. By default NAME-patterns.png."),
@@ -56,6 +59,7 @@ def evaluate(
     from ..plots import figure_format
     from ..studies import evaluation, figures
     from ..sweeps.grid import default_name
+    from ..theory.power import as_sent
     from .tables import print_table
 
     squint = options.one_squint_factor(squint_factor, bandwidth, carrier_frequency)
@@ -70,7 +74,7 @@ def evaluate(
     rings = codebook.rings
     if rings is not None and carrier_frequency is not None:
         rings.check_own_carrier(carrier_frequency)
-    found = evaluation.evaluate(codebook, squint, snr_db)
+    found = evaluation.evaluate(codebook, squint, snr_db, power_limit)
     rows = [
         ("SE", f"{found.se:.4f}", "bit/s/Hz", ""),
         ("SE without squint", f"{found.narrowband_se:.4f}", "bit/s/Hz", ""),
@@ -94,10 +98,12 @@ def evaluate(
     if rings is not None:
         span = f"from {rings.edges[0]:.4g} to {rings.edges[-1]:.4g} m"
         print(f"They are {span} away, uniform in the inverse. DFT has one beam for each angle.")
-    elif codebook.is_linear:
+    elif found.optimum_se is not None:
         print("The optimum is that of beams without delay lines, on equally likely cells.")
+    if power_limit == "antenna":
+        print("In every figure, no antenna passes its power in an analog beam.")
     if not no_plot:
-        figures.save_evaluation_figure(codebook, squint, plot)
+        figures.save_evaluation_figure(as_sent(codebook, power_limit), squint, plot)
         print(f"Wrote {plot}")
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..cells import sector_deg
@@ -18,8 +19,9 @@ class Evaluation:
     """Figures for one band. SE is in bit/s/Hz, and gains are in dB.
 
     `dft_se` and `optimum_se` are for the same array, number of beams, sector and users, with
-    equally likely cells. `optimum_se` is that of beams without delay lines. A planar codebook
-    has neither. A near-field one has only `dft_se`, for as many angles and users as near.
+    equally likely cells. `optimum_se` is that of beams without delay lines, and is known only for
+    a limit on total power. A planar codebook has neither. A near-field one has only `dft_se`, for
+    as many angles and users as near.
     """
 
     se: float
@@ -30,8 +32,11 @@ class Evaluation:
     optimum_se: float | None
 
 
-def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluation:
+def evaluate(
+    codebook: Codebook, squint_factor: float, snr_db: float, power_limit: str = "total"
+) -> Evaluation:
     """Return the analytic figures of a codebook, each user on the beam of its cell."""
+    se = partial(average_se, snr_db=snr_db, power_limit=power_limit)
     dft_se = optimum_se = None
     rings = codebook.rings
     if codebook.is_linear or rings is not None:
@@ -40,22 +45,22 @@ def evaluate(codebook: Codebook, squint_factor: float, snr_db: float) -> Evaluat
         sizes = (codebook.num_ant, codebook.num_beams // (1 if rings is None else rings.num_rings))
         alike: dict[str, Any] = {"spacing": spacing, "sector_deg": sector, "users": cells.users}
         dft = dft_codebook(*sizes, **alike)
-        if rings is None:
-            optimum_se = float(se_upper_bound(*sizes, squint_factor, snr_db=snr_db, **alike))
-        else:
+        if rings is not None:
             dft = dft.replace(rings=Rings(rings.edges[[0, -1]], rings.carrier_frequency))
-        dft_se = float(average_se(dft, squint_factor, snr_db=snr_db))
+        elif power_limit == "total":
+            optimum_se = float(se_upper_bound(*sizes, squint_factor, snr_db=snr_db, **alike))
+        dft_se = float(se(dft, squint_factor))
     return Evaluation(
-        se=float(average_se(codebook, squint_factor, snr_db=snr_db)),
-        narrowband_se=float(average_se(codebook, 0.0, snr_db=snr_db)),
-        worst_gain_db=worst_gain_db(codebook, squint_factor),
-        narrowband_worst_gain_db=worst_gain_db(codebook, 0.0),
+        se=float(se(codebook, squint_factor)),
+        narrowband_se=float(se(codebook, 0.0)),
+        worst_gain_db=worst_gain_db(codebook, squint_factor, power_limit),
+        narrowband_worst_gain_db=worst_gain_db(codebook, 0.0, power_limit),
         dft_se=dft_se,
         optimum_se=optimum_se,
     )
 
 
-def worst_gain_db(codebook: Codebook, squint_factor: float) -> float:
+def worst_gain_db(codebook: Codebook, squint_factor: float, power_limit: str = "total") -> float:
     """Return the least gain over the users and the band, in dB; minus infinity in a null."""
-    gain = float(worst_gain(codebook, squint_factor))
+    gain = float(worst_gain(codebook, squint_factor, power_limit=power_limit))
     return 10 * math.log10(gain) if gain > 1e-6 else -math.inf

@@ -11,6 +11,7 @@ from ..codebook import Codebook
 from ..validation import FloatArray, check_decibels, check_squint, refusal
 from .adaptive import Integrand, adaptive_mean
 from .cubes import cubes_of
+from .power import as_sent
 from .spiral import spiral_mean
 
 SE_TOLERANCE = 2e-5
@@ -18,12 +19,19 @@ SE_TOLERANCE = 2e-5
 
 
 def average_se(
-    codebook: Codebook, squint_factor: ArrayLike, *, snr_db: ArrayLike = 0.0
+    codebook: Codebook,
+    squint_factor: ArrayLike,
+    *,
+    snr_db: ArrayLike = 0.0,
+    power_limit: str = "total",
 ) -> FloatArray | float:
     """Return the SE in bit/s/Hz, averaged over the codebook's users and the band, within 1e-4.
 
     Each user gets the beam of `codebook.beam_index`. `squint_factor` and `snr_db`, the SNR
     before array gain, are scalars or arrays that broadcast against each other.
+
+    With `power_limit="total"` every beam has unit power. With "antenna", each is scaled down until
+    no antenna passes its power in an analog beam: one over the elements of its polarisation.
 
     The users of a near-field codebook are also uniform in one over the distance, within its rings.
     The users of a planar codebook are spread over its cells in the same way along each axis, by
@@ -34,8 +42,9 @@ def average_se(
     >>> np.round(average_se(dft_codebook(128, 128), [0.0, 0.05]), 4)
     array([6.598 , 4.1556])
     """
+    check_codebook(codebook)
     snr = 10 ** (check_decibels("snr_db", snr_db) / 10)
-    return average_over_users(codebook, squint_factor, snr, se_integrand)
+    return average_over_users(as_sent(codebook, power_limit), squint_factor, snr, se_integrand)
 
 
 def se_integrand(snr: float) -> Integrand:

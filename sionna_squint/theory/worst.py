@@ -12,24 +12,28 @@ from .average import check_codebook
 from .cell_problem import squinted_span
 from .near_field import CellField, near_cells
 from .planar import Patch, patches, planar_gain, served_gain, spreads
+from .power import as_sent
 from .quadrature import uncancelled_delay
 from .search import lowest_points
 
 _DIPS = 32
 
 
-def worst_gain(codebook: Codebook, squint_factor: ArrayLike) -> FloatArray | float:
+def worst_gain(
+    codebook: Codebook, squint_factor: ArrayLike, *, power_limit: str = "total"
+) -> FloatArray | float:
     """Return the least power gain over the codebook's users and the band, as a linear ratio.
 
-    Each user gets the beam of `codebook.beam_index`; users are those of `average_se`. A null
-    within a squinted cell gives a value near 0. `squint_factor` is a scalar or an array.
+    Each user gets the beam of `codebook.beam_index`; the users and `power_limit` are those of
+    `average_se`. A null within a squinted cell gives a value near 0. `squint_factor` is a scalar
+    or an array.
 
     >>> from sionna_squint.design.dft import dft_codebook
     >>> np.round(worst_gain(dft_codebook(16, 16), [0.0, 0.1]), 3)
     array([6.505, 0.   ])
     """
     check_codebook(codebook)
-    squint = check_squint(squint_factor)
+    codebook, squint = as_sent(codebook, power_limit), check_squint(squint_factor)
     search = _linear_minima if codebook.is_linear else _planar_minima
     if codebook.rings is not None:
         search = _near_minima

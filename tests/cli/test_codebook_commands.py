@@ -88,6 +88,26 @@ def test_evaluate_compares_on_the_codebooks_own_sector(cli):
     assert "from -20 to 50 degrees, uniform in azimuth" in printed
 
 
+def test_evaluate_keeps_every_figure_under_the_limit_for_each_antenna(cli, monkeypatch):
+    figures = []
+    monkeypatch.setattr("sionna_squint.plots.save_figure", lambda figure, _: figures.append(figure))
+    # The strongest antenna has 4/10 of the power, where an analog beam gives it 1/4.
+    codebook = sq.Codebook([[1, 2, 2, 1]], cells=sq.Cells([-0.2, 0.2]))
+    codebook.save("beams.npz")
+    total = cli(f"evaluate beams.npz --squint 0.1 --no-plot --snr {10 * np.log10(0.625)}").out
+    limited = cli("evaluate beams.npz --squint 0.1 --power-limit Antenna").out
+    for name in ("SE", "SE without squint"):
+        assert value(limited, name) == value(total, name)
+    for name in ("Worst gain", "Worst gain without squint"):
+        assert value(limited, name) == pytest.approx(value(total, name) - 2.04, abs=0.011)
+    dft = sq.dft_codebook(4, 1).replace(cells=codebook.cells)
+    assert value(limited, "SE of DFT") == pytest.approx(sq.average_se(dft, 0.1), abs=1e-4)
+    assert figures[0].axes[1].lines[0].get_ydata().max() == pytest.approx(10 * np.log10(9 / 4))
+    assert "optimum" not in limited
+    assert "no antenna passes" in limited
+    assert "--power-limit must be" in cli("evaluate beams.npz --squint 0 --power-limit x", 2).err
+
+
 def test_evaluate_takes_a_planar_codebook(cli):
     layout = sq.ArrayLayout([[y / 2, z / 2] for y in range(3) for z in range(2)])
     codebook = sq.planar_dft_codebook(layout, (3, 2))
