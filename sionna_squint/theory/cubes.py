@@ -1,6 +1,7 @@
 """The users of a codebook with cells, and its band, as the unit cubes of `adaptive_mean`."""
 
 import itertools
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from ..geometry import array_gain
 from ..validation import FloatArray, IntArray
 from .adaptive import Cubes, Line
 from .near_field import CellField, near_cells, series_gain
-from .planar import patches, planar_gain, spreads
+from .planar import lobe_counts, patches, planar_gain
+from .planar_field import PatchField
 from .quadrature import NO_SQUINT, letter_weight, smooth_pieces, uncancelled_delay
+
+_KEPT_SERIES = 256
 
 
 def cubes_of(codebook: Codebook, squint: float) -> Cubes:
@@ -118,14 +122,21 @@ class _Patches:
         self._mass = sum(patch.mass() for patch, _ in served)
         self._strips, beamwidths = [], []
         for patch, beam in served:
-            across, up, band = spreads(codebook, patch, squint)
+            delays = None if codebook.delays is None else codebook.delays[beam]
+            across, up, band = lobe_counts(codebook.layout.positions, patch, squint, delays)
             ends = patch.elevations()
             for bottom, top in itertools.pairwise(ends):
                 self._strips.append((patch, beam, bottom, top))
                 beamwidths.append((up * (top - bottom) / (ends[-1] - ends[0]), across, band))
         self.beamwidths = np.array(beamwidths)[:, : 3 if squint else 2]
+        self._fields = {cell: PatchField(codebook, cell[1], cell[0], squint) for cell in served}
+        self._has_series = squint > 0 and all(field.pays for field in self._fields.values())
+        self._terms = lru_cache(_KEPT_SERIES)(PatchField.terms)
 
     def lines(self, cube: IntArray, outer: FloatArray) -> Line:
+        if self._has_series:
+            return self._lines_from_series(cube, outer)
+
         def line(index: IntArray, place: FloatArray) -> tuple[FloatArray, FloatArray]:
             gain, density = np.empty((2, *place.shape))
             for strip in np.unique(cube[index]):
@@ -136,11 +147,33 @@ class _Patches:
 
         return line
 
+    def _lines_from_series(self, cube: IntArray, outer: FloatArray) -> Line:
+        density, found = np.empty((len(cube), 1)), []
+        for strip in np.unique(cube):
+            rows, field = cube == strip, self._fields[self._strips[strip][:2]]
+            phi, psi, density[rows, 0] = self._users(strip, *outer[rows].T)
+            found.append((rows, field.over_band(self._terms(field), phi, psi)))
+        num_ports, length = np.max([along.shape[1:] for _, along in found], axis=0)
+        terms = np.zeros((len(cube), num_ports, length), np.complex128)
+        for rows, along in found:
+            terms[rows, : along.shape[1], : along.shape[2]] = along
+
+        def line(index: IntArray, place: FloatArray) -> tuple[FloatArray, FloatArray]:
+            gains = [series_gain(terms[index, port], place) for port in range(num_ports)]
+            return np.sum(gains, axis=0), density[index]
+
+        return line
+
+    def _users(self, strip: int, up: FloatArray, across: FloatArray) -> tuple[FloatArray, ...]:
+        """Return `phi`, `psi` and the users' density at places in a strip."""
+        patch, _, bottom, top = self._strips[strip]
+        phi, psi, density = patch.directions(bottom + (top - bottom) * up, across)
+        return phi, psi, density * (top - bottom) / self._mass
+
     def _at(
         self, strip: int, up: FloatArray, across: FloatArray, band: FloatArray | float = 0.5
     ) -> tuple[FloatArray, FloatArray]:
-        patch, beam, bottom, top = self._strips[strip]
-        phi, psi, density = patch.directions(bottom + (top - bottom) * up, across)
+        phi, psi, density = self._users(strip, up, across)
         points = np.broadcast_arrays(phi, psi, 1 + self._squint * (2 * band - 1))
-        gain = planar_gain(self._codebook, beam, *map(np.ravel, points))
-        return gain.reshape(points[0].shape), density * (top - bottom) / self._mass
+        gain = planar_gain(self._codebook, self._strips[strip][1], *map(np.ravel, points))
+        return gain.reshape(points[0].shape), density

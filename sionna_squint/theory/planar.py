@@ -115,14 +115,26 @@ def patches(codebook: Codebook, port: int) -> list[tuple[Patch, int | None]]:
     return visible
 
 
-def lobe_counts(positions: FloatArray, patch: Patch, squint: float) -> tuple[float, float, float]:
-    """Return how many beamwidths a visible patch spans across, up and over the band."""
+def corner_leads(positions: FloatArray, patch: Patch, delays: FloatArray) -> FloatArray:
+    """Return the periods of advance that `delays` leave at a patch's corners, [4, num_ant]."""
+    return np.array(list(itertools.product(patch.phi, patch.psi))) @ positions.T - delays
+
+
+def lobe_counts(
+    positions: FloatArray, patch: Patch, squint: float, delays: FloatArray | None = None
+) -> tuple[float, float, float]:
+    """Return how many beamwidths a visible patch spans across, up and over the band.
+
+    `delays`, [num_ant], are those of the one beam that serves it.
+    """
     width, height = np.ptp(positions, axis=0) * (1 + squint)
     bottom, *_, top = patch.elevations()
     extent = patch.phi[1] - patch.phi[0]
     # Along the rim of the visible disc, phi moves with the elevation too.
     up = max(height * (top - bottom), width * extent * (len(patch.elevations()) > 2))
     band = 2 * squint * (width * np.abs(patch.phi).max() + height * np.abs(patch.psi).max())
+    if delays is not None:
+        band = 2 * squint * (1 + squint) * np.ptp(corner_leads(positions, patch, delays), 1).max()
     return width * extent, up, band
 
 
@@ -139,7 +151,7 @@ def planar_gain(
 ) -> FloatArray:
     """Return `Codebook.gain` point by point: `phi`, `psi`, `ratio` and the result are all alike."""
     layout, weights = codebook.layout, codebook.weights[beam]
-    y, z, column, row = _grid_lines(layout)
+    y, z, column, row = grid_lines(layout)
     on_grid = codebook.delays is None and len(y) * len(z) <= 16 * layout.num_ant
     gain = np.zeros(len(phi))
     step = max(1, _CHUNK // layout.num_ant)
@@ -154,10 +166,9 @@ def planar_gain(
             np.add.at(grid, (column, row), driven)
             field = np.einsum("kz,kz->k", _phasors(across, y) @ grid, _phasors(up, z))
         else:
-            channel = layout.response(across, up)
-            if codebook.delays is not None:
-                channel *= _phasors(1 - ratio[part], codebook.delays[beam])
-            field = channel @ driven
+            channel = _phasors(across, y)[:, column] * _phasors(up, z)[:, row]
+            lines, line_of = np.unique(codebook.delays_or_zeros[beam], return_inverse=True)
+            field = channel * _phasors(1 - ratio[part], lines)[:, line_of] @ driven
         gain[part] += field.real**2 + field.imag**2
     return gain
 
@@ -182,7 +193,7 @@ def served_gain(
 
 
 @lru_cache(maxsize=4)
-def _grid_lines(layout: ArrayLayout) -> tuple[FloatArray, FloatArray, IntArray, IntArray]:
+def grid_lines(layout: ArrayLayout) -> tuple[FloatArray, FloatArray, IntArray, IntArray]:
     """Return the distinct y and z, and each element's index into them."""
     (y, column), (z, row) = (np.unique(axis, return_inverse=True) for axis in layout.positions.T)
     return y, z, column, row
