@@ -1,6 +1,5 @@
 """One beam of a planar array: a Kronecker product, and a joint design that starts from it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -8,15 +7,19 @@ import numpy as np
 
 from ..theory.cell_problem import chirps, complex_noise, squinted_span
 from ..theory.criteria import MeanSE
-from ..theory.planar import Patch, band_nodes, lobe_counts
+from ..theory.planar import Patch
 from ..theory.quadrature import equivalent_angle_rule
-from ..validation import ComplexArray, FloatArray, IntArray, refusal
+from ..validation import ComplexArray, FloatArray, refusal
 from .ascent import MAX_CHANNEL_ENTRIES, SampledBeam, form_of
+from .delay_lines import DelayLines
 from .flat_search import CHIRP_WIDTHS, node_density
-from .order import Beam, Hardware, OrderedSearch
+from .mixture import SubspaceBeam, mixture_bound, row_basis
+from .order import Beam, Hardware, OrderedSearch, best_of
+from .planar_cell import JUDGING, PlanarCell, rows_of
+from .planar_delays import Tiles, best_with_delays, following, judged, reach_in
 
-_JUDGING_DENSITY = 1.5
-"""Relative to the search's, so that a beam cannot win by fitting the search's own nodes."""
+# A factor's users have no second angle.
+_THIN = (0.0, 1e-6)
 
 
 class _FlatSearch(OrderedSearch):
@@ -59,34 +62,49 @@ class _FlatSearch(OrderedSearch):
     def given(self, hardware: Hardware) -> list[Beam]:
         return [self.judged(self._product(hardware), self._no_delays)] if self._product else []
 
+    def stream(self) -> np.random.Generator:
+        """Return random numbers that no search without delay lines draws."""
+        return self._rng(Hardware("hybrid", num_lines=2))
+
 
 @dataclass
 class PlanarDesigner:
-    """Designs beams for the elements of one polarisation, at `positions` [num_elements, 2]."""
+    """Designs beams for the elements of one polarisation, at `positions` [num_elements, 2].
+
+    `hardware` gives the amplitudes and phases, and `tiles` any delay lines that matter.
+    """
 
     positions: FloatArray
     squint_factor: float
     snr: float
     hardware: Hardware
     joint: bool
-    _factors: dict[tuple[int, tuple[float, float]], OrderedSearch] = field(default_factory=dict)
+    tiles: Tiles | None
+    _factors: dict[tuple[int, tuple[float, float]], _FlatSearch] = field(default_factory=dict)
+    _delayed: dict[tuple[object, ...], Beam] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._lines = [_lines(axis) for axis in self.positions.T]
+        self._rows = [rows_of(axis) for axis in self.positions.T]
 
     def check_size(self, patches: list[Patch]) -> None:
         """Refuse a joint design whose sampled channel would not fit in memory."""
         for patch in patches:
             if self.joint and patch.elevations():
-                nodes = math.prod(self._counts(patch, _JUDGING_DENSITY)) * len(patch.elevations())
-                if nodes * len(self.positions) > 2 * MAX_CHANNEL_ENTRIES:
+                cell = self._cell(patch)
+                entries = cell.entries()
+                if self.tiles is not None:
+                    steering = following(self.tiles.lines, cell.advance)
+                    entries = max(entries, cell.entries(steering, reach_in(cell)))
+                if entries > MAX_CHANNEL_ENTRIES:
                     allowed = "False for cells this many beamwidths wide (or use more beams)"
                     raise refusal("joint", self.joint, allowed)
 
-    def beam(self, patch: Patch, rng: np.random.Generator) -> ComplexArray:
-        """Return the weights for one cell, [num_elements]."""
+    def beam(
+        self, patch: Patch, rng: np.random.Generator
+    ) -> tuple[ComplexArray, FloatArray, float]:
+        """Return a cell's weights and delays, [num_elements] each, and a flat beam's gap."""
         across, up = self._factor(0, patch.phi, rng), self._factor(1, patch.psi, rng)
-        (_, column), (_, row) = self._lines
+        (_, column), (_, row) = self._rows
 
         def product(hardware: Hardware) -> ComplexArray:
             weights = across.best(hardware).weights[column] * up.best(hardware).weights[row]
@@ -94,24 +112,74 @@ class PlanarDesigner:
 
         # A corner cell beyond the visible directions has no users to design for.
         if not self.joint or not patch.elevations():
-            return product(self.hardware)
-        sampled = self._sampled(patch, 1.0)
-        rule = patch.rule(4, 4)
-        phi, psi = (np.average(axis, weights=rule[2]) for axis in rule[:2])
+            if self.tiles is None:
+                return product(self.hardware), np.zeros(len(self.positions)), 0.0
+            return *self._delayed_product(patch, self.tiles), 0.0
+        cell = self._cell(patch)
+        sampled, judge = cell.sampled(1.0), cell.sampled(JUDGING)
         # Squint moves a user along the line from broadside, so widen the beam along that line.
-        radial = self.positions @ [phi, psi]
-        spread = chirps(radial, (-self.squint_factor, self.squint_factor), 2 * CHIRP_WIDTHS)
-        start = sampled.best(np.exp(-2j * np.pi * radial) * spread)
-        judge = self._sampled(patch, _JUDGING_DENSITY)
-        return _FlatSearch(sampled, judge, [start], 0.1, rng, product).best(self.hardware).weights
+        start = sampled.best(cell.widened(cell.advance))
+        search = _FlatSearch(sampled, judge, [start], 0.1, rng, product)
+        free = search.best(Hardware("hybrid"))
+        bound = _bound(sampled, judge, free.weights, rng)
+        if self.tiles is None:
+            beam = search.best(self.hardware)
+            doubt = abs(float(sampled.score(beam.weights)) - beam.value)
+            return beam.weights, beam.delays, max(bound - beam.value, 0.0) + doubt
+        beam = self._with_delays(cell, self.tiles, free, rng)
+        if beam.value < bound:
+            beam = best_of([beam, search.best(self.hardware)])
+        return beam.weights, beam.delays, 0.0
+
+    def _with_delays(
+        self, cell: PlanarCell, tiles: Tiles, flat: Beam, rng: np.random.Generator
+    ) -> Beam:
+        """Return the joint design, or the product or plain steering if either is better."""
+        lines, product = tiles.lines, self._delayed_product(cell.patch, tiles)
+        centre = self.positions @ [np.mean(cell.patch.phi), np.mean(cell.patch.psi)]
+        steered = np.exp(-2j * np.pi * centre) / np.sqrt(len(centre)), following(lines, centre)
+        starts = [product]
+        if np.ptp(lines.centres(centre)) > lines.longest:
+            # Behind short lines the best beam is more like a flat one.
+            starts.append((flat.weights, steered[1]))
+        given = [product] if self.hardware.phase_bits else [product, steered]
+        found = best_with_delays(cell, lines, self.hardware, starts, rng)
+        return best_of([found, *(judged(cell, *beam) for beam in given)])
+
+    def _delayed_product(self, patch: Patch, tiles: Tiles) -> tuple[ComplexArray, FloatArray]:
+        """Return the product of two linear designs with delay lines, whose delays add."""
+        cells = patch.phi, patch.psi
+        wanted = [
+            float(np.ptp(lines.centres(rows)) * abs(np.mean(cell)))
+            for lines, (rows, _), cell in zip(tiles.axes, self._rows, cells, strict=True)
+        ]
+        across, up = map(self._delayed_factor, (0, 1), cells, tiles.shared_range(wanted))
+        (_, column), (_, row) = self._rows
+        weights, lines = across.weights[column] * up.weights[row], tiles.lines
+        delays = lines.nearest(lines.of(across.delays[column] + up.delays[row]))
+        return weights / np.linalg.norm(weights), delays[lines.line_of]
+
+    def _delayed_factor(self, axis: int, span: tuple[float, float], lines: DelayLines) -> Beam:
+        """Return the linear design behind these lines. `_factor` has met the cell before."""
+        search = self._factors[axis, span]
+        if lines.count == 1 or lines.longest == 0:
+            return search.best(self.hardware)
+        if (key := (axis, span, lines)) not in self._delayed:
+            rows, flat = self._rows[axis][0], search.best(self.hardware)
+            positions, snr = np.column_stack([rows, 0 * rows]), self._factor_snr(axis)
+            cell = PlanarCell(positions, Patch(span, _THIN), self.squint_factor, snr)
+            # A stream of its own keeps the product the same with and without the joint design.
+            starts, rng = [(flat.weights, flat.delays)], search.stream()
+            found = best_with_delays(cell, lines, self.hardware, starts, rng)
+            self._delayed[key] = best_of([found, judged(cell, *starts[0])])
+        return self._delayed[key]
 
     def _factor(
         self, axis: int, cell: tuple[float, float], rng: np.random.Generator
-    ) -> OrderedSearch:
+    ) -> _FlatSearch:
         """Return the search for a linear design over one axis's columns or rows."""
         if (axis, cell) not in self._factors:
-            lines = self._lines[axis][0]
-            snr = self.snr * len(self._lines[1 - axis][0])  # The other axis adds its gain.
+            lines, snr = self._rows[axis][0], self._factor_snr(axis)
             angle, weight = equivalent_angle_rule(
                 *cell, self.squint_factor, np.ptp(lines) + 0.5, node_density(snr)
             )
@@ -122,25 +190,17 @@ class PlanarDesigner:
             self._factors[axis, cell] = _FlatSearch(sampled, sampled, starts, 0.2, rng)
         return self._factors[axis, cell]
 
-    def _counts(self, patch: Patch, fineness: float) -> list[float]:
-        density = fineness * node_density(self.snr) * 3 / 8
-        spans = lobe_counts(self.positions, patch, self.squint_factor)
-        return [2 * fineness + density * lobes for lobes in spans]
+    def _factor_snr(self, axis: int) -> float:
+        return self.snr * len(self._rows[1 - axis][0])  # The other axis adds its gain.
 
-    def _sampled(self, patch: Patch, fineness: float) -> SampledBeam:
-        across, up, band = self._counts(patch, fineness)
-        phi, psi, weight = patch.rule(across, up)
-        ratio, band_weight = band_nodes(self.squint_factor, band)
-        (y, column), (z, row) = self._lines
-        channel = np.exp(2j * np.pi * np.outer(np.outer(ratio, phi), y))[:, column]
-        channel *= np.exp(2j * np.pi * np.outer(np.outer(ratio, psi), z))[:, row]
-        share = np.outer(band_weight, weight / weight.sum()).ravel()
-        return SampledBeam(channel, [MeanSE(share, self.snr)])
+    def _cell(self, patch: Patch) -> PlanarCell:
+        return PlanarCell(self.positions, patch, self.squint_factor, self.snr)
 
 
-def _lines(coordinates: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Return the columns or rows that the elements stand in, and each element's index into them."""
-    ordered = np.sort(coordinates)
-    # Positions from a single-precision Sionna array carry its rounding.
-    lines = ordered[np.diff(ordered, prepend=-np.inf) > 1e-4]
-    return lines, np.searchsorted(lines, coordinates, side="right") - 1
+def _bound(
+    sampled: SampledBeam, judge: SampledBeam, start: ComplexArray, rng: np.random.Generator
+) -> float:
+    """Return the SE that no flat beam passes, widened by the two rules' difference."""
+    basis = row_basis(judge.channel, rng)
+    coarse, fine = mixture_bound([SubspaceBeam.of(x, basis) for x in (sampled, judge)], start, rng)
+    return fine + abs(fine - coarse)

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sionna_squint as sq
-from sionna_squint.theory.planar import cell_patches
+from sionna_squint.theory.near_field import series_gain
+from sionna_squint.theory.planar import Patch, cell_patches
+from sionna_squint.theory.planar_field import PatchField
 from tests.theory.brute_force import mean_rule, panel, planar_gains
 
 
@@ -19,6 +23,7 @@ def examples():
         "dual": dual,
         "azimuth": plain.replace(cells=by_azimuth[0], vertical_cells=by_azimuth[1]),
         "delays": plain.replace(delays=rng.uniform(0, 1, plain.weights.shape)),
+        "tiles": sq.planar_dft_codebook(panel(5, 4, 2), (3, 2), num_delays=(3, 2)),
         "scattered": sq.planar_dft_codebook(sq.ArrayLayout(rng.uniform(0, 1, (17, 2))), (2, 2)),
         "no cells": sq.Codebook(plain.weights[::-1], layout=plain.layout),
         "no cells, dual": sq.Codebook(mixed, layout=dual.layout),
@@ -39,6 +44,21 @@ def test_mean_se_matches_brute_force(codebook):
 def test_worst_gain_lies_just_below_a_dense_sample(name):
     sampled = planar_gains(EXAMPLES[name], [0.9, 1.0, 1.1], 60_000).min()
     assert 0.97 * sampled <= sq.worst_gain(EXAMPLES[name], 0.1) <= sampled
+
+
+@given(st.integers(0, 999), st.floats(1e-9, 0.5), st.floats(0, 20))
+def test_the_series_equals_the_sum_over_elements(seed, squint, longest):
+    rng = np.random.default_rng(seed)
+    layout = sq.ArrayLayout(rng.uniform(-2, 5, (9, 2)), np.arange(9) % 2)
+    weights, delays = rng.standard_normal((1, 18)).view(complex), rng.uniform(0, longest, (1, 9))
+    codebook = sq.Codebook(weights, layout=layout, delays=delays)
+    box = np.sort(rng.uniform(-1, 1, (2, 2)))
+    field, place = PatchField(codebook, 0, Patch(*map(tuple, box)), squint), np.linspace(0, 1, 7)
+    phi, psi = (np.linspace(*ends, 5) for ends in box)
+    terms = field.over_band(field.terms(), phi, psi)
+    gain = sum(series_gain(terms[:, port], np.tile(place, (5, 1))) for port in (0, 1))
+    expected = codebook.gain(0, phi, 1 + squint * (2 * place - 1), psi=psi)
+    assert gain == pytest.approx(expected.T, abs=1e-8)
 
 
 def test_the_cells_add_up_to_the_visible_disc():
