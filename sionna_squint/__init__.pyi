@@ -13,6 +13,7 @@ from .adapters.scenarios import cdl_model as cdl_model
 from .adapters.squinted_model import SquintedModel as SquintedModel
 from .adapters.time_channel import GenerateSquintedTimeChannel as GenerateSquintedTimeChannel
 from .adapters.time_channel import SquintedTimeChannel as SquintedTimeChannel
+from .bands import Bands as Bands
 from .cells import Cells as Cells
 from .codebook import Codebook as Codebook
 from .design.cccp import cccp_codebook as cccp_codebook

@@ -30,8 +30,10 @@ from .validation import (
     FloatArray,
     IntArray,
     check_angles,
+    check_carrier,
     check_integer,
     check_reals,
+    check_same_carrier,
     frozen,
     refusal,
 )
@@ -127,6 +129,22 @@ class Codebook:
     def is_linear(self) -> bool:
         """Whether the array is uniform and linear, and `phi` alone picks the beam."""
         return self.spacing is not None and self.vertical_cells is None and self.rings is None
+
+    @property
+    def carrier_frequency(self) -> float | None:
+        """In Hz, if rings, `Bands` or `at_carrier` tie it to one; None if it suits any."""
+        if self.rings is not None:
+            return self.rings.carrier_frequency
+        own = self.design.get("own_carrier")
+        return None if own is None else check_carrier(own, "the design's own_carrier")
+
+    def check_own_carrier(self, carrier_frequency: float, name: str = "carrier_frequency") -> None:
+        """Refuse a carrier, in Hz, other than the one that the codebook is tied to."""
+        if self.rings is not None:
+            self.rings.check_own_carrier(carrier_frequency)
+        elif (own := self.carrier_frequency) is not None:
+            whose = "the codebook's own (Codebook.at_carrier gives its form at another)"
+            check_same_carrier(name, carrier_frequency, own, whose)
 
     @cached_property
     def cells(self) -> Cells | None:
@@ -270,6 +288,41 @@ class Codebook:
         if "spacing" in changes:
             del fields["layout"]
         return Codebook(**fields | changes)
+
+    def at_carrier(self, carrier_frequency: float, own_carrier: float | None = None) -> "Codebook":
+        """Return the same hardware, with the same settings and cells, described at another carrier.
+
+        The elements keep their places in metres and the delays their lengths in seconds, so each
+        beam has the same gain at every frequency. `own_carrier` is the carrier of this codebook,
+        needed unless it has a `carrier_frequency`. Both are in Hz.
+
+        >>> Codebook([[1, 1j], [1, -1j]]).at_carrier(24e9, own_carrier=30e9).spacing
+        0.4
+        """
+        carrier = check_carrier(carrier_frequency)
+        own = self.carrier_frequency if own_carrier is None else own_carrier
+        if own is None:
+            raise refusal("own_carrier", None, "given, in Hz, for a codebook that suits any")
+        self.check_own_carrier(own, "own_carrier")
+        if self.cells is None:
+            raise refusal("cells", None, "given, or users would change their beams")
+        ratio = carrier / check_carrier(own, "own_carrier")
+        design = dict(self.design, own_carrier=carrier)
+        for key in ("spacing", "max_delay", "delay_step"):
+            if isinstance(design.get(key), int | float):
+                design[key] *= ratio
+        turns = np.exp(-2j * np.pi * (ratio - 1) * self.delays_or_zeros)
+        # The lines turn the phases off their grid.
+        for key in ("squint_factor", "certified", *["phase_bits"] * bool((turns != 1).any())):
+            design.pop(key, None)
+        return self.replace(
+            weights=self.weights * turns,
+            layout=ArrayLayout(self.layout.positions * ratio, self.layout.polarization),
+            cells=self.cells,
+            rings=self.rings and Rings(self.rings.edges, carrier),
+            delays=None if self.delays is None else self.delays * ratio,
+            design=design,
+        )
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write the codebook atomically, in the format that the extension names.

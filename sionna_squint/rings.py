@@ -8,7 +8,15 @@ from numpy.typing import ArrayLike
 
 from . import limits
 from .geometry import SPEED_OF_LIGHT
-from .validation import FloatArray, check_carrier, check_integer, check_reals, frozen, refusal
+from .validation import (
+    FloatArray,
+    check_carrier,
+    check_integer,
+    check_reals,
+    check_same_carrier,
+    frozen,
+    refusal,
+)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -56,9 +64,8 @@ class Rings:
 
     def check_own_carrier(self, carrier_frequency: float) -> None:
         """Refuse any other carrier, in Hz."""
-        if abs(check_carrier(carrier_frequency) / self.carrier_frequency - 1) > 1e-6:
-            allowed = f"the near-field codebook's own, {self.carrier_frequency:.7g} Hz"
-            raise refusal("carrier_frequency", carrier_frequency, allowed)
+        whose = "the near-field codebook's own"
+        check_same_carrier("carrier_frequency", carrier_frequency, self.carrier_frequency, whose)
 
     def __eq__(self, other: object) -> bool:
         return (

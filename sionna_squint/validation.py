@@ -91,6 +91,8 @@ def check_positive(name: str, value: ArrayLike) -> float:
 def check_squint(value: ArrayLike, name: str = "squint_factor") -> FloatArray:
     """Return squint factors, each in [0, 1)."""
     allowed = "in [0, 1) (bandwidth over twice the carrier frequency)"
+    if hasattr(value, "widths"):  # Bands, which build on this module.
+        raise refusal(name, "Bands", f"a number {allowed}, as this is for one band only")
     return check_reals(name, value, 0.0, math.nextafter(1.0, 0.0), allowed)
 
 
@@ -113,6 +115,12 @@ def check_carrier(value: ArrayLike, name: str = "carrier_frequency") -> float:
         )
         raise refusal(name, carrier, allowed)
     return carrier
+
+
+def check_same_carrier(name: str, value: float, wanted: float, whose: str) -> None:
+    """Refuse a carrier frequency, in Hz, that differs from the wanted one by more than rounding."""
+    if abs(check_carrier(value, name) / wanted - 1) > 1e-6:
+        raise refusal(name, value, f"{whose}, {wanted:.7g} Hz")
 
 
 def check_coderate(value: ArrayLike | None) -> float | None:

@@ -9,10 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import plots
+from ..bands import Bands
 from ..codebook import Codebook
 from ..sweeps import SweepResults
 from ..sweeps.channel import RAYS
 from ..theory.ideal import ideal_se
+from ..theory.spectrum import Spectrum
 from .letter import APPROXIMATION, BOUND, ENLARGED, IDEAL, Report
 from .setting import Setting
 
@@ -72,13 +74,14 @@ def save_sweep_figures(results: SweepResults, out: Path, extension: str = "png")
     return _save(figures, out, extension)
 
 
-def save_evaluation_figure(codebook: Codebook, squint: float, path: Path) -> None:
+def save_evaluation_figure(codebook: Codebook, band: float | Bands, path: Path) -> None:
     """Write a codebook's patterns at the bottom, the middle and the top of the band.
 
     For a near-field codebook they show one beam, off broadside, over angle and distance.
     """
     figure, rings = plots.new_figure(3, 1, (9.0, 8.0)), codebook.rings
-    places = {"Lowest frequency": 1 - squint, "Carrier": 1.0, "Highest frequency": 1 + squint}
+    low, high = Spectrum.of(band).ends
+    places = {"Lowest frequency": low, "Carrier": 1.0, "Highest frequency": high}
     if rings is None:
         draw = partial(plots.plot_beam_patterns, codebook)
         figure.suptitle("Beam patterns, with the angles that each beam serves shaded")

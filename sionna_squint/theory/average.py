@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..bands import Bands
 from ..codebook import Codebook
-from ..validation import FloatArray, check_decibels, check_squint, refusal
+from ..validation import FloatArray, check_decibels, refusal
 from .adaptive import Integrand, adaptive_mean
 from .cubes import cubes_of
 from .power import as_sent
+from .spectrum import Spectrum, spectra
 from .spiral import spiral_mean
 
 SE_TOLERANCE = 2e-5
@@ -20,7 +22,7 @@ SE_TOLERANCE = 2e-5
 
 def average_se(
     codebook: Codebook,
-    squint_factor: ArrayLike,
+    squint_factor: ArrayLike | Bands,
     *,
     snr_db: ArrayLike = 0.0,
     power_limit: str = "total",
@@ -28,7 +30,8 @@ def average_se(
     """Return the SE in bit/s/Hz, averaged over the codebook's users and the band, within 1e-4.
 
     Each user gets the beam of `codebook.beam_index`. `squint_factor` and `snr_db`, the SNR
-    before array gain, are scalars or arrays that broadcast against each other.
+    before array gain, are scalars or arrays that broadcast against each other. A far-field
+    codebook of a linear array also takes `Bands`, and has the same SNR on each.
 
     With `power_limit="total"` every beam has unit power. With "antenna", each is scaled down until
     no antenna passes its power in an analog beam: one over the elements of its polarisation.
@@ -42,9 +45,8 @@ def average_se(
     >>> np.round(average_se(dft_codebook(128, 128), [0.0, 0.05]), 4)
     array([6.598 , 4.1556])
     """
-    check_codebook(codebook)
     snr = 10 ** (check_decibels("snr_db", snr_db) / 10)
-    return average_over_users(as_sent(codebook, power_limit), squint_factor, snr, se_integrand)
+    return average_over_users(codebook, squint_factor, snr, se_integrand, power_limit)
 
 
 def se_integrand(snr: float) -> Integrand:
@@ -54,41 +56,35 @@ def se_integrand(snr: float) -> Integrand:
 
 def average_over_users(
     codebook: Codebook,
-    squint_factor: ArrayLike,
+    squint_factor: ArrayLike | Bands | Spectrum,
     snr: FloatArray,
     integrand_at: Callable[[float], Integrand],
+    power_limit: str = "total",
 ) -> FloatArray | float:
     """Return the mean of `integrand_at(snr)`, in the broadcast shape of the two arrays.
 
     Each entry is refined alone, so that it does not depend on the others.
     """
     check_codebook(codebook)
-    squint, snr = broadcast_squint(squint_factor, snr)
-    result, doubts = np.empty(squint.shape), []
-    for value in np.unique(squint).tolist():
-        if codebook.cells is None:
-            mean_of = partial(spiral_mean, codebook, value)
-        else:
-            mean_of = partial(adaptive_mean, cubes_of(codebook, value))
-        for index in map(tuple, np.argwhere(squint == value)):
-            integrand = integrand_at(float(snr[index]))
-            result[index], doubt = mean_of(integrand)
-            if doubt > integrand.promise(result[index]):
-                doubts.append(doubt)
+    snr, each = spectra(squint_factor, snr)
+    result, doubts = np.zeros(snr.shape), []
+    for spectrum, places in each:
+        for form, part in spectrum.forms(codebook):
+            sent = as_sent(form, power_limit)
+            if sent.cells is None:
+                mean_of = partial(spiral_mean, sent, part.squint)
+            else:
+                mean_of = partial(adaptive_mean, cubes_of(sent, part.squint))
+            for index in map(tuple, np.argwhere(places)):
+                integrand = integrand_at(float(snr[index]))
+                mean, doubt = mean_of(integrand)
+                result[index] += part.share * mean
+                if doubt > integrand.promise(mean):
+                    doubts.append(doubt)
     if doubts:
         message = f"the quadrature did not settle: the result may be off by {max(doubts):.1e}"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     return result[()]
-
-
-def broadcast_squint(squint_factor: ArrayLike, snr: FloatArray) -> tuple[FloatArray, ...]:
-    """Return the checked squint factors and the SNRs in their common shape."""
-    squint = check_squint(squint_factor)
-    try:
-        return np.broadcast_arrays(squint, snr)
-    except ValueError:
-        allowed = f"one that broadcasts against the SNR's, {snr.shape}"
-        raise refusal("the shape of squint_factor", squint.shape, allowed) from None
 
 
 def check_codebook(codebook: Codebook) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
+from ..bands import Bands
 from ..codebook import Codebook
 from ..validation import BITS_PER_SYMBOL, FloatArray, check_choice, check_decibels, check_integer
 from .adaptive import Integrand
@@ -14,7 +15,7 @@ from .average import average_over_users
 
 def uncoded_ber(
     codebook: Codebook,
-    squint_factor: ArrayLike,
+    squint_factor: ArrayLike | Bands,
     ebno_db: ArrayLike,
     *,
     num_bits_per_symbol: int = 2,
@@ -25,7 +26,7 @@ def uncoded_ber(
 
     Args:
         codebook: each user gets the beam of `codebook.beam_index`.
-        squint_factor: `B / (2 f_c)`, a scalar or an array.
+        squint_factor: `B / (2 f_c)`, a scalar or an array; or `Bands`, as in `average_se`.
         ebno_db: before array gain, with no pilots or cyclic prefix to pay for. It broadcasts
             against `squint_factor`.
         num_bits_per_symbol: 2, 4, 6 or 8.

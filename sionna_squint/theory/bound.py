@@ -5,18 +5,19 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..bands import Bands
 from ..cells import HALF_PLANE, Cells
 from ..geometry import HALF_WAVELENGTH
 from ..validation import FloatArray, check_decibels, check_sizes
-from .average import broadcast_squint
 from .cell_problem import cell_problems, with_mirror_images
 from .flat_beam import CERTIFIED_GAP, FlatBeamSolver, one_blas_thread
+from .spectrum import spectra
 
 
 def se_upper_bound(
     num_ant: int,
     num_beams: int,
-    squint_factor: ArrayLike,
+    squint_factor: ArrayLike | Bands,
     *,
     snr_db: ArrayLike = 0.0,
     spacing: float = HALF_WAVELENGTH,
@@ -27,19 +28,20 @@ def se_upper_bound(
 
     It holds for users who get the beam of their cell, with the cells of `dft_codebook`, whose
     keywords these are. The best hybrid codebook comes within 1e-4 of it. `squint_factor` and
-    `snr_db` are scalars or arrays that broadcast against each other.
+    `snr_db` are scalars or arrays that broadcast against each other. The first may be `Bands`.
 
     >>> round(float(se_upper_bound(128, 128, 0.05)), 3)
     5.287
     """
     num_ant, num_beams = check_sizes(num_ant, num_beams)
-    squint, level = broadcast_squint(squint_factor, check_decibels("snr_db", snr_db))
+    level, each = spectra(squint_factor, check_decibels("snr_db", snr_db))
     cells = Cells.equal(num_beams, sector_deg, users)
     settings = {
-        index: cell_problems(num_ant, spacing, cells, float(squint[index]), float(level[index]))
-        for index in np.ndindex(squint.shape)
+        index: cell_problems(num_ant, spacing, cells, spectrum, float(level[index]))
+        for spectrum, places in each
+        for index in map(tuple, np.argwhere(places))
     }
-    bound, reached = np.empty(squint.shape), np.empty(squint.shape)
+    bound, reached = np.empty(level.shape), np.empty(level.shape)
     with one_blas_thread():
         for index, problems in settings.items():
             solver, rng = FlatBeamSolver(), np.random.default_rng(0)

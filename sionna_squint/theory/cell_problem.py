@@ -11,6 +11,7 @@ from ..geometry import check_spacing, element_positions
 from ..validation import ComplexArray, FloatArray, refusal
 from .criteria import MeanSE
 from .quadrature import equivalent_angle_rule
+from .spectrum import Spectrum
 
 _MAX_BEAMWIDTHS = 1400
 _MAX_BEAMWIDTHS_TIMES_ANTENNAS = 2**22
@@ -27,7 +28,7 @@ class CellProblem:
     low: float
     high: float
     users: str
-    squint_factor: float
+    spectrum: Spectrum
     snr: float
 
     @property
@@ -41,9 +42,18 @@ class CellProblem:
         return (np.arange(self.num_ant) - (self.num_ant - 1) / 2) * self.spacing
 
     @property
+    def spans(self) -> list[tuple[float, float]]:
+        """The least and the greatest equivalent angle `phi f / f_c` on each band."""
+        return [
+            squinted_span(self.low * centre, self.high * centre, squint)
+            for centre, squint, _ in self.spectrum.parts
+        ]
+
+    @property
     def span(self) -> tuple[float, float]:
-        """The least and the greatest equivalent angle `phi f / f_c`."""
-        return squinted_span(self.low, self.high, self.squint_factor)
+        """The least and the greatest equivalent angle on any band."""
+        lows, highs = zip(*self.spans, strict=True)
+        return min(lows), max(highs)
 
     @property
     def beamwidths(self) -> float:
@@ -52,8 +62,10 @@ class CellProblem:
 
     def mean_se(self, density: float) -> tuple[FloatArray, MeanSE]:
         """Return equivalent angles, `density` to a beamwidth, and the objective on them."""
-        angle, weight = equivalent_angle_rule(
-            self.low, self.high, self.squint_factor, self.lobes, density, self.users
+        angle, weight = self.spectrum.rule(
+            lambda part: equivalent_angle_rule(
+                self.low, self.high, part.squint, self.lobes * part.centre, density, self.users
+            )
         )
         return angle, MeanSE(weight, self.snr)
 
@@ -69,16 +81,16 @@ def is_symmetric(cells: Cells) -> bool:
 
 
 def cell_problems(
-    num_ant: int, spacing: float, cells: Cells, squint_factor: float, snr_db: float
+    num_ant: int, spacing: float, cells: Cells, band: float | Spectrum, snr_db: float
 ) -> list[CellProblem]:
     """Return the problems of the last cells; any cells before those are their mirror images."""
     spacing = check_spacing(spacing)
     edges = cells.edges.tolist()
     num_cells = len(edges) - 1
     first = num_cells // 2 if is_symmetric(cells) else 0
-    snr = 10 ** (snr_db / 10)
+    spectrum, snr = Spectrum.of(band), 10 ** (snr_db / 10)
     problems = [
-        CellProblem(num_ant, spacing, edges[i], edges[i + 1], cells.users, squint_factor, snr)
+        CellProblem(num_ant, spacing, edges[i], edges[i + 1], cells.users, spectrum, snr)
         for i in range(first, num_cells)
     ]
     widest = math.ceil(max(problem.beamwidths for problem in problems))

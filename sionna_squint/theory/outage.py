@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
+from ..bands import Bands
 from ..codebook import Codebook
 from ..validation import FloatArray, check_coderate, check_decibels, refusal
-from .average import broadcast_squint, check_codebook
+from .average import check_codebook
 from .ber import check_bits_per_symbol
 from .information import bit_information
 from .near_field import near_cells
 from .planar import Patch, band_nodes, served_gain, spreads
 from .quadrature import uncancelled_delay
+from .spectrum import Spectrum, spectra
 
 _LEAST_USERS, _USERS_A_CELL = 2**14, 96
 _LEAST_NODES, _NODES_A_BEAMWIDTH = 32, 16
@@ -26,7 +28,7 @@ _NULL = 1e-30
 
 def outage_probability(
     codebook: Codebook,
-    squint_factor: ArrayLike,
+    squint_factor: ArrayLike | Bands,
     ebno_db: ArrayLike,
     *,
     num_bits_per_symbol: int = 2,
@@ -45,7 +47,8 @@ def outage_probability(
 
     Args:
         codebook: each user gets the beam of `codebook.beam_index`.
-        squint_factor: `B / (2 f_c)`, a scalar or an array.
+        squint_factor: `B / (2 f_c)`, a scalar or an array; or `Bands`, as in `average_se`, with
+            one code over all of them.
         ebno_db: before array gain, with no pilots or cyclic prefix to pay for. It broadcasts
             against `squint_factor`.
         num_bits_per_symbol: 2, 4, 6 or 8.
@@ -59,11 +62,10 @@ def outage_probability(
     bits, rate = check_bits_per_symbol(num_bits_per_symbol), check_coderate(coderate)
     if rate is None:
         raise refusal("coderate", None, "a code's rate; without a code, use uncoded_ber")
-    squint, level = broadcast_squint(squint_factor, check_decibels("ebno_db", ebno_db))
-    result = np.empty(squint.shape)
-    for value in np.unique(squint).tolist():
-        needs = Needs.of(codebook, value, bits, rate)
-        result[squint == value] = needs.outage(level[squint == value])
+    level, each = spectra(squint_factor, check_decibels("ebno_db", ebno_db))
+    result = np.empty(level.shape)
+    for spectrum, places in each:
+        result[places] = Needs.of(codebook, spectrum, bits, rate).outage(level[places])
     return result[()]
 
 
@@ -78,14 +80,16 @@ class Needs:
     shares: FloatArray
 
     @classmethod
-    def of(cls, codebook: Codebook, squint: float, bits: int, rate: float) -> "Needs":
+    def of(cls, codebook: Codebook, band: float | Spectrum, bits: int, rate: float) -> "Needs":
         """Return them for users spread evenly over a codebook's region."""
+        spectrum = Spectrum.of(band)
+        spectrum.check_suits(codebook)
         users = _linear_users if codebook.is_linear else _planar_users
         if codebook.rings is not None:
             users = _near_users
         parts = [
             (_needed_snr_db(gains, weights, bits, rate), mass)
-            for gains, weights, mass in users(codebook, squint)
+            for gains, weights, mass in users(codebook, spectrum)
         ]
         snr_db, mass = np.concatenate(parts, axis=1)
         order = np.argsort(snr_db)
@@ -129,19 +133,24 @@ def _band(squint: float, beamwidths: float) -> tuple[FloatArray, FloatArray]:
     return band_nodes(squint, 8 * math.ceil((_LEAST_NODES + _NODES_A_BEAMWIDTH * beamwidths) / 8))
 
 
-def _linear_users(codebook: Codebook, squint: float) -> _Users:
+def _each_band(spectrum: Spectrum, lobes: float) -> tuple[FloatArray, FloatArray]:
+    return spectrum.rule(lambda part: _band(part.squint, 2 * part.squint * part.centre * lobes))
+
+
+def _linear_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
     cells = codebook.linear_geometry("outage_probability")[0]
     phi = cells.quantile(_lattice(max(_LEAST_USERS, _USERS_A_CELL * len(cells.beams)))[0])
     beams, positions = codebook.beam_index(phi), codebook.layout.positions[:, 0]
     for beam in np.unique(beams).tolist():
         served = phi[beams == beam]
         left = uncancelled_delay(positions, codebook.delays_or_zeros[beam], served[0], served[-1])
-        ratio, weights = _band(squint, 2 * squint * left)
+        ratio, weights = _each_band(spectrum, left)
         for part in _chunks(len(served), len(ratio)):
             yield codebook.gain(beam, served[part], ratio), weights, np.ones(len(served[part]))
 
 
-def _near_users(codebook: Codebook, squint: float) -> _Users:
+def _near_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
+    squint = spectrum.reach
     cells, rings = codebook.angular_geometry("outage_probability")[0], codebook.rings
     assert rings is not None
     across, outward = _lattice(2 * _LEAST_USERS)
@@ -157,7 +166,8 @@ def _near_users(codebook: Codebook, squint: float) -> _Users:
             yield gains, weights, np.ones(len(own))
 
 
-def _planar_users(codebook: Codebook, squint: float) -> _Users:
+def _planar_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
+    squint = spectrum.reach
     cells, vertical, region = codebook.cells, codebook.vertical_cells, Patch()
     if cells is not None and vertical is not None:
         ends = ((axis.edges[0], axis.edges[-1]) for axis in (cells, vertical))

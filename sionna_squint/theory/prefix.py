@@ -64,8 +64,8 @@ def cyclic_prefix_length(
     elif layout is not None:
         raise refusal("layout", layout, "left out for an array that has its own")
     else:
-        if isinstance(array, Codebook) and array.rings is not None:
-            array.rings.check_own_carrier(carrier)
+        if isinstance(array, Codebook):
+            array.check_own_carrier(carrier)
         lead = longest_lead(array, line_of_sight) / carrier
     l_min, l_max = time_lags(bandwidth, lead, maximum_delay_spread)
     return l_max - l_min

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..bands import Bands
 from ..codebook import Codebook
 from ..geometry import array_gain
-from ..validation import ComplexArray, FloatArray, check_squint
+from ..validation import ComplexArray, FloatArray
 from .average import check_codebook
 from .cell_problem import squinted_span
 from .near_field import CellField, near_cells
@@ -15,30 +16,36 @@ from .planar import Patch, patches, planar_gain, served_gain, spreads
 from .power import as_sent
 from .quadrature import uncancelled_delay
 from .search import lowest_points
+from .spectrum import Spectrum, spectra
 
 _DIPS = 32
 
 
 def worst_gain(
-    codebook: Codebook, squint_factor: ArrayLike, *, power_limit: str = "total"
+    codebook: Codebook, squint_factor: ArrayLike | Bands | Spectrum, *, power_limit: str = "total"
 ) -> FloatArray | float:
     """Return the least power gain over the codebook's users and the band, as a linear ratio.
 
     Each user gets the beam of `codebook.beam_index`; the users and `power_limit` are those of
-    `average_se`. A null within a squinted cell gives a value near 0. `squint_factor` is a scalar
-    or an array.
+    `average_se`. A null within a squinted cell gives a value near 0. `squint_factor` is a scalar,
+    an array or `Bands`.
 
     >>> from sionna_squint.design.dft import dft_codebook
     >>> np.round(worst_gain(dft_codebook(16, 16), [0.0, 0.1]), 3)
     array([6.505, 0.   ])
     """
     check_codebook(codebook)
-    codebook, squint = as_sent(codebook, power_limit), check_squint(squint_factor)
+    level, each = spectra(squint_factor)
     search = _linear_minima if codebook.is_linear else _planar_minima
     if codebook.rings is not None:
         search = _near_minima
-    least = [min(search(codebook, float(value))) for value in squint.flat]
-    return np.reshape(least, squint.shape)[()]
+    least = np.empty(level.shape)
+    for spectrum, places in each:
+        least[places] = min(
+            min(search(as_sent(form, power_limit), part.squint))
+            for form, part in spectrum.forms(codebook)
+        )
+    return least[()]
 
 
 def flat_dips(

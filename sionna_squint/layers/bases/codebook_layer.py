@@ -56,8 +56,7 @@ class CodebookLayer(SquintLayer):
     ) -> None:
         band = Band.of(resource_grid, carrier_frequency)
         codebook = as_codebook(codebook)
-        if codebook.rings is not None:
-            codebook.rings.check_own_carrier(band.carrier_frequency)
+        codebook.check_own_carrier(band.carrier_frequency)
         # Stored apart from `trainable`, so that a trained and then frozen layer loads whole.
         has_variables = (
             check_flag("trainable", trainable) if _has_variables is None else _has_variables
