@@ -23,6 +23,8 @@ _RIPPLE_BEAMWIDTHS = 1.5
 """A dip narrower than this does not end a lobe."""
 _NESTED_RATIO = 1.6
 """The lobes of two levels of a hierarchy differ in width by more than this factor."""
+_MIN_CENTRED_BEAMS = 8
+"""Fewer beams could be centred on their cells by chance."""
 _SAME_DIRECTION = 1e-6
 """In beamwidths: closer than this, two directions differ by rounding alone."""
 
@@ -44,10 +46,12 @@ def cells_from_patterns(weights: ComplexArray, spacing: float) -> Cells:
     1. If the main lobes lie one on each of `num_beams` equal cells, each beam gets that cell.
     2. If each beam has one lobe and none holds much narrower ones, an angle goes to the beam
        whose lobe has the nearest centre, grating lobes counted.
-    3. Otherwise an angle goes to the beam that is strongest there.
+    3. If the beams' power is centred on `num_beams` equal cells in turn, each gets that cell.
+    4. Otherwise an angle goes to the beam that is strongest there.
 
-    The strongest beam would be wrong in the first two cases: a squint-aware beam is wider, and so
-    weaker, than its inner neighbours. Under the last two, the first of equal beams serves.
+    The strongest beam would be wrong in the first three cases: a squint-aware beam is wider, and so
+    weaker, than its inner neighbours, and one for separate bands has its lobes beside its cell.
+    Under rules 2 and 4, the first of equal beams serves.
     """
     spacing = check_spacing(spacing)
     num_beams, num_ant = weights.shape
@@ -58,6 +62,8 @@ def cells_from_patterns(weights: ComplexArray, spacing: float) -> Cells:
         return cells
     if lobes.is_alone.all() and not _is_hierarchy(lobes):
         starts, beams = _nearest_centre(lobes.centre, num_ant)
+    elif _is_centred_on_equal_cells(weights, spacing):
+        return Cells.equal(num_beams)
     else:
         starts, beams = _strongest(weights)
     return _over_all_periods(starts, beams, spacing, num_ant)
@@ -79,14 +85,24 @@ def _wrapped(cycles: FloatArray) -> FloatArray:
     return (cycles + 0.5) % 1 - 0.5
 
 
+def _circular_means(weights: ComplexArray) -> FloatArray:
+    """Return the centre of each whole pattern's power, in cycles, which has a closed form."""
+    return np.angle(np.einsum("ln,ln->l", weights[:, 1:].conj(), weights[:, :-1])) / (2 * np.pi)
+
+
+def _is_centred_on_equal_cells(weights: ComplexArray, spacing: float) -> bool:
+    count = len(weights)
+    offset = _wrapped(_circular_means(weights) - Cells.equal(count).centres * spacing)
+    return count >= _MIN_CENTRED_BEAMS and bool(np.abs(offset).max() < min(spacing, 0.5) / count)
+
+
 def _main_lobes(weights: ComplexArray) -> _Lobes:
     num_ant = weights.shape[1]
     chunks = _patterns(weights, _num_samples(num_ant) // 2)
     found = [_main_lobe(gain, num_ant) for _, gains in chunks for gain in gains]
     centre, width, peak, is_alone = np.array(found).T
-    # The circular mean of a whole pattern has a closed form. It is the exact centre of a symmetric
-    # pattern, but uneven side lobes pull it away.
-    mean = np.angle(np.einsum("ln,ln->l", weights[:, 1:].conj(), weights[:, :-1])) / (2 * np.pi)
+    # The mean is the exact centre of a symmetric pattern, but uneven side lobes pull it away.
+    mean = _circular_means(weights)
     is_symmetric = np.abs(_wrapped(mean - centre)) < 0.02 / num_ant
     return _Lobes(np.where(is_symmetric, mean, centre) % 1, width, peak / num_ant, is_alone)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..bands import Bands
 from ..cells import HALF_PLANE, Cells
 from ..codebook import Codebook
 from ..geometry import HALF_WAVELENGTH, array_response
@@ -18,6 +19,7 @@ from ..theory.cell_problem import (
     with_mirror_images,
 )
 from ..theory.criteria import MeanSE
+from ..theory.spectrum import Spectrum
 from ..validation import (
     ARCHITECTURES,
     ComplexArray,
@@ -28,7 +30,6 @@ from ..validation import (
     check_reals,
     check_scalar,
     check_sizes,
-    check_squint,
 )
 from .beam_loop import design_each, with_mirror_beams
 from .flat_search import CHIRP_WIDTHS, node_density
@@ -42,7 +43,7 @@ _SLACK = 1e-5
 def cccp_codebook(
     num_ant: int,
     num_beams: int,
-    squint_factor: float,
+    squint_factor: float | Bands,
     *,
     snr_db: float = 0.0,
     architecture: str = "hybrid",
@@ -63,7 +64,7 @@ def cccp_codebook(
     Args:
         num_ant: the elements of the uniform linear array.
         num_beams: the number of equally likely cells.
-        squint_factor: `B / (2 f_c)`.
+        squint_factor: `B / (2 f_c)`, or `Bands`.
         snr_db: the SNR before array gain.
         architecture: "hybrid" for any weights, "analog" for constant modulus.
         seed: for the random start, and for the noise that keeps the others off saddle points.
@@ -79,7 +80,7 @@ def cccp_codebook(
     True
     """
     num_ant, num_beams = check_sizes(num_ant, num_beams)
-    squint_factor = check_scalar("squint_factor", check_squint(squint_factor))
+    spectrum = Spectrum.of(squint_factor)
     snr_db = check_scalar("snr_db", check_decibels("snr_db", snr_db))
     analog = check_choice("architecture", architecture, ARCHITECTURES) == "analog"
     seed = check_integer("seed", seed, 0)
@@ -87,7 +88,7 @@ def cccp_codebook(
     max_steps = check_integer("max_steps", max_steps)
     tolerance = check_scalar("tolerance", check_reals("tolerance", tolerance, 0.0))
     cells = Cells.equal(num_beams, sector_deg, users)
-    problems = cell_problems(num_ant, spacing, cells, squint_factor, snr_db)
+    problems = cell_problems(num_ant, spacing, cells, spectrum, snr_db)
 
     beams = design_each(
         lambda problem, rng: _iterate(problem, analog, start, max_steps, tolerance, rng),
@@ -107,7 +108,7 @@ def cccp_codebook(
     design = {
         "method": "cccp",
         "architecture": architecture,
-        "squint_factor": squint_factor,
+        **spectrum.record,
         "snr_db": snr_db,
         "phase_bits": None,
         "num_delays": None,

@@ -45,7 +45,7 @@ class _Ladder:
 
     def __init__(self, search: LinearSearch, lines: DelayLines) -> None:
         self._search, self._lines = search, lines
-        self._density = search.problem.squint_factor * _DENSITY[search.objective]
+        self._density = search.problem.spectrum.reach * _DENSITY[search.objective]
         self._paths: dict[int, _Path] = {}
 
     def best(self, hardware: Hardware, best: Beam) -> Beam:
@@ -60,6 +60,9 @@ class _Ladder:
             if not search.may_beat(rung, best.value):
                 continue
             if best_of(search.optima(rung)).value < best.value - _MARGIN * min(1, best.value):
+                # Across separate bands a much shorter delay can give the same phases again.
+                if len(search.problem.spectrum.parts) > 1:
+                    continue
                 break
             for grid in rung.on_each_grid():
                 best = _Path(search, search.own(grid), grid, low).best(self._lines, best)

@@ -12,10 +12,11 @@ from ..theory.criteria import Criterion, MeanSE
 from ..theory.flat_beam import FlatBeamSolver
 from ..theory.planar import band_nodes
 from ..theory.quadrature import angle_rule, band_rule, uncancelled_delay
+from ..theory.spectrum import Spectrum
 from ..validation import ComplexArray, FloatArray, refusal
 from .ascent import MAX_CHANNEL_ENTRIES, Form, SampledBeam, maximise, power
 from .delay_lines import DelayLines
-from .flat_search import CHIRP_WIDTHS, node_density
+from .flat_search import CHIRP_WIDTHS, node_density, split_beams
 from .maximin import best_maximin_beam, even_nodes, soft_minima
 
 _MAX_LEGS = 4
@@ -29,6 +30,8 @@ def delayed_beams(
     centre = (problem.low + problem.high) / 2
     plain = np.exp(-2j * np.pi * centre * problem.positions) / math.sqrt(problem.num_ant)
     steering = steering_delays(problem, lines)
+    if len(problem.spectrum.parts) > 1:
+        steering = _wrapped_delays(problem, lines)
     yield plain, steering
 
     half = (problem.span[1] - problem.span[0]) / 2
@@ -41,6 +44,7 @@ def delayed_beams(
     sampled = sample_delayed(problem, steering[lines.line_of], objective)
     starts = [sampled.best(families[0]), sampled.best(np.concatenate(families[1:]))]
     starts.append(families[0][len(CHIRP_WIDTHS) // 3])
+    starts += split_beams(problem, sampled, steering[lines.line_of], rng)
     noisy = (start + 0.05 * complex_noise(rng, problem.num_ant) for start in starts)
     for weights in sampled.distinct([sampled.climb(start, form) for start in noisy]):
         yield climb_with_delays(problem, lines, objective, form, weights, steering)
@@ -66,7 +70,7 @@ def climb_with_delays(
         reach = _reach(problem)
         sampled = _cell_and_band(problem, delays[lines.line_of], objective, 2 * reach)
         weights, found = climb_together(
-            *sampled, problem.squint_factor, reach, lines, form, weights, delays
+            *sampled, problem.spectrum.reach, reach, lines, form, weights, delays
         )
         moved, delays = np.ptp(found - delays), found - found.min()
         # One leg's rule holds only so far, and the optimum may lie beyond.
@@ -86,16 +90,18 @@ def delay_bound(problem: CellProblem, objective: str, rng: np.random.Generator) 
     """Return the SE that not even a separate beam for each frequency passes, in bit/s/Hz."""
 
     def at(ratio: float) -> CellProblem:
-        return replace(problem, spacing=problem.spacing * ratio, squint_factor=0.0)
+        return replace(problem, spacing=problem.spacing * ratio, spectrum=Spectrum.of(0.0))
 
     if objective == "min":
-        return best_maximin_beam(at(1 + problem.squint_factor), rng).bound
+        return best_maximin_beam(at(problem.spectrum.ends[1]), rng).bound
     solver = FlatBeamSolver()
-    coarse, fine = (
-        weight @ [solver.solve(at(value), rng)[0].bound for value in ratio]
-        for ratio, weight in (band_nodes(problem.squint_factor, count) for count in (2, 5))
-    )
-    return float(fine + abs(fine - coarse))
+
+    def mean(count: int) -> float:
+        ratio, weight = problem.spectrum.rule(lambda part: band_nodes(part.squint, count))
+        return float(weight @ [solver.solve(at(value), rng)[0].bound for value in ratio])
+
+    coarse, fine = mean(2), mean(5)
+    return fine + abs(fine - coarse)
 
 
 def fits_in_memory(problem: CellProblem, lines: DelayLines, objective: str) -> bool:
@@ -122,7 +128,7 @@ def _reach(problem: CellProblem) -> float:
 
     That is a quarter cycle at the band's edge, and over a narrow band the array's length.
     """
-    return min(0.25 / problem.squint_factor, problem.lobes)
+    return min(0.25 / problem.spectrum.reach, problem.lobes)
 
 
 def steering_delays(problem: CellProblem, lines: DelayLines) -> FloatArray:
@@ -130,20 +136,49 @@ def steering_delays(problem: CellProblem, lines: DelayLines) -> FloatArray:
     return lines.nearest((problem.low + problem.high) / 2 * lines.centres(problem.positions))
 
 
+def _wrapped_delays(problem: CellProblem, lines: DelayLines) -> FloatArray:
+    """Return the delays within range, [count], that keep the subarrays most in phase.
+
+    Two narrow bands hardly tell apart delays that differ by one over the bands' distance.
+    """
+    wanted = steering_delays(problem, replace(lines, max_delay=None))
+    if (spare := wanted.max() - lines.longest) <= 0:
+        return wanted
+    centres, squints, shares = np.array(problem.spectrum.parts).T
+    step = 1 / (32 * problem.spectrum.reach)
+    errors = np.arange(0, wanted.max() + step, step)[:, None]
+    in_phase = np.abs(
+        np.exp(2j * np.pi * centres * errors) * np.sinc(2 * squints * centres * errors) @ shares
+    )
+    options = even_nodes(0.0, lines.longest, lines.longest / step)
+    scores = (
+        np.interp(np.abs(wanted[:, None] - common - options), errors[:, 0], in_phase)
+        for common in np.linspace(0, spare, 17)
+    )
+    return lines.nearest(options[max(scores, key=lambda s: s.max(axis=1).sum()).argmax(axis=1)])
+
+
 def _rule(
     problem: CellProblem, delays: FloatArray, objective: str, spare_lobes: float
 ) -> tuple[FloatArray, FloatArray, Sequence[Criterion]]:
     """Return the angles, `f / f_c`, and the criteria on every pair, with angles running fastest."""
-    low, high, squint = problem.low, problem.high, problem.squint_factor
-    lobes = problem.lobes * (1 + squint)
+    low, high, spectrum = problem.low, problem.high, problem.spectrum
+    lobes = problem.lobes * spectrum.ends[1]
     band_lobes = uncancelled_delay(problem.positions, delays, low, high) + spare_lobes
     if objective == "min":
         phi = even_nodes(low, high, 6 * (high - low) * lobes)
-        ratio = even_nodes(1 - squint, 1 + squint, 10 * 2 * squint * band_lobes)
+        ratio = np.concatenate(
+            [
+                even_nodes(*part.ends, 10 * 2 * part.squint * part.centre * band_lobes)
+                for part in spectrum.parts
+            ]
+        )
         return phi, ratio, soft_minima(len(ratio) * len(phi))
     density = 0.75 * node_density(problem.snr)
     phi, phi_weight = angle_rule(low, high, lobes, density, problem.users)
-    ratio, band_weight = band_rule(squint, band_lobes, density)
+    ratio, band_weight = spectrum.rule(
+        lambda part: band_rule(part.squint, band_lobes * part.centre, density)
+    )
     return phi, ratio, [MeanSE(np.outer(band_weight, phi_weight).ravel(), problem.snr)]
 
 

@@ -4,15 +4,16 @@ import numpy as np
 
 from ..geometry import array_response
 from ..theory.cell_problem import CellProblem, chirps, complex_noise
-from ..validation import ComplexArray
+from ..validation import ComplexArray, FloatArray
 from .ascent import PhasesOnly, SampledBeam
-from .maximin import even_nodes, soft_minima
+from .maximin import even_angles, soft_minima
 
 CHIRP_WIDTHS = np.linspace(0.0, 1.5, 31)
 """The shares of a squinted cell over which a start is spread."""
 
 _FURTHER_WIDTHS = np.array([0.6, 0.9, 1.2])
 _ROUGH_STARTS, _KICKS = 4, 3
+_SPLIT_WIDTHS, _SPLIT_DRAWS, _SPLIT_STARTS = np.array([0.0, 0.5, 1.0]), 8, 2
 
 
 def node_density(snr: float) -> int:
@@ -23,11 +24,29 @@ def node_density(snr: float) -> int:
 def sample_flat(problem: CellProblem, objective: str) -> SampledBeam:
     """Return the cell's channel and criteria for a beam without delays."""
     if objective == "min":
-        angle = even_nodes(*problem.span, 24 * problem.beamwidths)
+        angle = even_angles(problem, 24)
         channel = array_response(problem.num_ant, angle, problem.spacing)
         return SampledBeam(channel, soft_minima(len(angle)))
     angle, criterion = problem.mean_se(node_density(problem.snr))
     return SampledBeam(array_response(problem.num_ant, angle, problem.spacing), [criterion])
+
+
+def split_beams(
+    problem: CellProblem, sampled: SampledBeam, delays: FloatArray, rng: np.random.Generator
+) -> list[ComplexArray]:
+    """Return starts behind these delays that point a lobe at the cell on each of several bands."""
+    if len(parts := problem.spectrum.parts) == 1:
+        return []
+    centres, _, shares = np.array(parts).T
+    lobes = np.array([chirps(problem.positions, span, _SPLIT_WIDTHS) for span in problem.spans])
+    lobes *= np.exp(2j * np.pi * np.outer(centres - 1, delays))[:, None]
+    # Where lobes meet, their phases decide whether they add.
+    mixes = np.sqrt(shares) * np.exp(2j * np.pi * rng.random((_SPLIT_DRAWS, len(parts))))
+    sums = np.tensordot(mixes, lobes, 1).reshape(-1, problem.num_ant)
+    sums = np.exp(1j * np.angle(sums)) / np.sqrt(problem.num_ant)
+    # At a low SNR it pays to serve one band alone.
+    alone = sampled.best(lobes.reshape(-1, problem.num_ant))
+    return [*sums[np.argsort(-sampled.score(sums))[:_SPLIT_STARTS]], alone]
 
 
 def twisted(weights: ComplexArray, rng: np.random.Generator) -> ComplexArray:
@@ -54,6 +73,7 @@ class AnalogSearch:
         family = chirps(problem.positions, problem.span, CHIRP_WIDTHS)
         chirp, steering = sampled.best(family), family[0]
         starts = [chirp, hybrid, *chirps(problem.positions, problem.span, _FURTHER_WIDTHS)]
+        starts += split_beams(problem, sampled, np.zeros(size), rng)
         if self._last_shape is not None:
             starts.append(self._last_shape * steering)
         found = [sampled.climb(start + 0.05 * complex_noise(rng, size), form) for start in starts]

@@ -92,10 +92,10 @@ class LinearSearch(OrderedSearch):
             delays=delays[None] if delays.any() else None,
         )
         if self.objective == "min":
-            least = worst_gain(alone, problem.squint_factor)
+            least = worst_gain(alone, problem.spectrum)
             return Beam(weights, delays, math.log1p(problem.snr * least) / math.log(2))
         snr = np.array(problem.snr)
-        se = float(average_over_users(alone, problem.squint_factor, snr, se_integrand))
+        se = float(average_over_users(alone, problem.spectrum, snr, se_integrand))
         return Beam(weights, delays, se - SE_TOLERANCE * min(1.0, se))
 
     def is_solved(self, hardware: Hardware) -> bool:

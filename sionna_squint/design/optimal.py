@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..bands import Bands
 from ..cells import HALF_PLANE, Cells
 from ..codebook import Codebook
 from ..geometry import HALF_WAVELENGTH
 from ..theory.cell_problem import CellProblem, cell_problems, with_mirror_images
 from ..theory.flat_beam import CERTIFIED_GAP, FlatBeamSolver
+from ..theory.spectrum import Spectrum
 from ..validation import (
     ARCHITECTURES,
     ComplexArray,
@@ -19,7 +21,6 @@ from ..validation import (
     check_integer,
     check_scalar,
     check_sizes,
-    check_squint,
 )
 from .beam_loop import design_each, with_mirror_beams
 from .delay_lines import DelayLines
@@ -39,7 +40,7 @@ _LEAST_SQUINT_FOR_DELAYS = 1e-9
 def optimal_codebook(
     num_ant: int,
     num_beams: int,
-    squint_factor: float,
+    squint_factor: float | Bands,
     *,
     snr_db: float = 0.0,
     architecture: str = "hybrid",
@@ -66,7 +67,7 @@ def optimal_codebook(
     Args:
         num_ant: the elements of the uniform linear array.
         num_beams: the number of equally likely cells.
-        squint_factor: `B / (2 f_c)`.
+        squint_factor: `B / (2 f_c)`, or `Bands`.
         snr_db: the SNR before array gain.
         architecture: "hybrid" for free amplitudes, "analog" for equal ones.
         phase_bits: 1 to 8 puts every phase on a multiple of `2 pi / 2^phase_bits`. The amplitudes
@@ -85,14 +86,14 @@ def optimal_codebook(
     (True, True)
     """
     num_ant, num_beams = check_sizes(num_ant, num_beams)
-    squint_factor = check_scalar("squint_factor", check_squint(squint_factor))
+    spectrum = Spectrum.of(squint_factor)
     snr_db = check_scalar("snr_db", check_decibels("snr_db", snr_db))
     seed = check_integer("seed", seed, 0)
     lines = DelayLines.optional(num_ant, num_delays, max_delay, delay_step)
-    hardware = checked_hardware(architecture, phase_bits, lines, squint_factor)
+    hardware = checked_hardware(architecture, phase_bits, lines, spectrum.reach)
     designer = _Designer(hardware, lines, check_choice("objective", objective, OBJECTIVES))
     cells = Cells.equal(num_beams, sector_deg, users)
-    problems = cell_problems(num_ant, spacing, cells, squint_factor, snr_db)
+    problems = cell_problems(num_ant, spacing, cells, spectrum, snr_db)
     if hardware.num_lines > 1:
         for problem in (problems[0], problems[-1]):
             check_delay_size(problem, lines, objective)
@@ -112,7 +113,7 @@ def optimal_codebook(
     design = {
         "method": "optimal",
         "architecture": architecture,
-        "squint_factor": squint_factor,
+        **spectrum.record,
         "snr_db": snr_db,
         "phase_bits": hardware.phase_bits,
         "num_delays": None if num_delays is None else lines.count,

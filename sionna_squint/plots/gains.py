@@ -1,23 +1,26 @@
 """A beam's gain along one axis: the angle or the band."""
 
+import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from ..bands import Bands
 from ..codebook import Codebook
 from ..formats import as_codebook
 from ..rings import check_distances
+from ..theory.spectrum import Spectrum
 from ..validation import (
     FloatArray,
     check_angles,
     check_carrier,
     check_positive,
+    check_same_carrier,
     check_scalar,
-    check_squint,
     refusal,
 )
 from .canvas import check_named, colour_of, gridded_axes, plain_label
@@ -73,7 +76,7 @@ def plot_beam_patterns(
 
 def plot_subcarrier_gain(
     codebooks: Mapping[str, CodebookLike],
-    squint_factor: float,
+    squint_factor: float | Bands,
     phi: float,
     *,
     carrier_frequency: float | None = None,
@@ -82,23 +85,25 @@ def plot_subcarrier_gain(
 ) -> Axes:
     """Draw the gain across the band that each named codebook gives a user at spatial angle `phi`.
 
-    With `carrier_frequency`, in Hz, the axis is in GHz. Without, it is `f / f_c`.
+    With `carrier_frequency`, in Hz, the axis is in GHz. Without, it is `f / f_c`. `Bands` bring
+    their own carrier, and the gaps between them are greyed out.
     Near-field codebooks need the user's `distance`, in metres.
     """
-    squint = check_scalar("squint_factor", check_squint(squint_factor))
+    spectrum = Spectrum.of(squint_factor)
     angle = check_scalar("phi", check_angles(phi))
     named = {
         name: as_codebook(source) for name, source in check_named("codebooks", codebooks).items()
     }
-    scale, label = frequency_axis(carrier_frequency, named.values())
+    scale, label = frequency_axis(carrier_frequency, named.values(), spectrum)
     distance, curves = one_distance(distance), {}
     for name, codebook in named.items():
-        ratio = 1 + squint * np.linspace(-1, 1, _num_samples(codebook, 2 * squint))
+        ratio = np.linspace(*spectrum.ends, _num_samples(codebook, 2 * spectrum.reach))
         beam = int(codebook.beam_index(angle, distance=distance))
         curves[name] = ratio * scale, codebook.gain(beam, angle, ratio, distance=distance)[:, 0]
     ax = gridded_axes(ax)
     for name, (frequency, gain) in curves.items():
         ax.plot(frequency, decibels(gain), color=colour_of(ax, name), label=plain_label(name))
+    grey_out_gaps(ax.axvspan, spectrum, scale)
     ax.set_xlabel(label)
     ax.margins(x=0)
     _finish_gain_axis(ax)
@@ -120,11 +125,26 @@ def one_distance(distance: float | None) -> float | None:
     return None if distance is None else check_scalar("distance", check_distances(distance))
 
 
-def frequency_axis(carrier: float | None, codebooks: Iterable[Codebook]) -> tuple[float, str]:
+def grey_out_gaps(draw_span: Callable[..., Any], spectrum: Spectrum, scale: float) -> None:
+    """Veil the frequencies between separate bands, with `axvspan` or `axhspan`."""
+    for below, above in itertools.pairwise(spectrum.parts):
+        ends = scale * below.ends[1], scale * above.ends[0]
+        draw_span(*ends, color="0.9", alpha=0.7, lw=0, zorder=2.5)
+
+
+def frequency_axis(
+    carrier: float | None, codebooks: Iterable[Codebook], spectrum: Spectrum
+) -> tuple[float, str]:
     """Return what `f / f_c` is multiplied by, and the label."""
-    all_rings = [codebook.rings for codebook in codebooks if codebook.rings is not None]
-    for rings in all_rings:
-        rings.check_own_carrier(all_rings[0].carrier_frequency if carrier is None else carrier)
+    if (bands := spectrum.bands) is not None:
+        if carrier is not None:
+            check_same_carrier("carrier_frequency", carrier, bands.carrier_frequency, "the bands'")
+        carrier = bands.carrier_frequency
+    common = carrier
+    for codebook in codebooks:
+        spectrum.check_suits(codebook)
+        if (common := codebook.carrier_frequency if common is None else common) is not None:
+            codebook.check_own_carrier(common)
     if carrier is None:
         return 1.0, "Frequency $f/f_c$"
     return check_carrier(carrier) / 1e9, "Frequency (GHz)"

@@ -6,19 +6,28 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from ..bands import Bands
 from ..codebook import Codebook
 from ..formats import as_codebook
 from ..rings import Rings, check_distances
+from ..theory.spectrum import Spectrum
 from ..validation import (
     FloatArray,
     check_angles,
     check_positive,
     check_reals,
-    check_squint,
     refusal,
 )
 from .canvas import gridded_axes
-from .gains import ANGLE_LABEL, CodebookLike, decibels, frequency_axis, one_distance, served_angles
+from .gains import (
+    ANGLE_LABEL,
+    CodebookLike,
+    decibels,
+    frequency_axis,
+    grey_out_gaps,
+    one_distance,
+    served_angles,
+)
 
 _MAP_RANGE_DB = 25.0
 _MAP_ROWS = 161
@@ -27,7 +36,7 @@ _MAP_ROWS = 161
 def plot_angle_frequency_gain(
     codebook: CodebookLike,
     beam_index: int,
-    squint_factor: float,
+    squint_factor: float | Bands,
     *,
     phi_range: tuple[float, float] | None = None,
     carrier_frequency: float | None = None,
@@ -39,7 +48,7 @@ def plot_angle_frequency_gain(
     Args:
         codebook: for a uniform linear array. Delay lines are honoured.
         beam_index: the beam to draw.
-        squint_factor: `B / (2 f_c)`, above 0.
+        squint_factor: `B / (2 f_c)`, above 0; or `Bands`, with the gaps between them greyed out.
         phi_range: the two spatial angles to draw between. By default those that the beam reaches.
         carrier_frequency: in Hz, for an axis in GHz instead of `f / f_c`.
         distance: in metres, for a near-field codebook, which needs it.
@@ -47,15 +56,17 @@ def plot_angle_frequency_gain(
     """
     codebook, distance = as_codebook(codebook), one_distance(distance)
     codebook.angular_geometry("plot_angle_frequency_gain")
-    squint = check_positive("squint_factor", check_squint(squint_factor))
-    scale, label = frequency_axis(carrier_frequency, [codebook])
+    spectrum = Spectrum.of(squint_factor)
+    check_positive("squint_factor", spectrum.reach)
+    scale, label = frequency_axis(carrier_frequency, [codebook], spectrum)
 
     def gain(phi: FloatArray, rows: int) -> FloatArray:
-        ratio = 1 + squint * np.linspace(-1, 1, rows)
+        ratio = np.linspace(*spectrum.ends, rows)
         return codebook.gain(beam_index, phi, ratio, distance=distance)
 
-    frequency = scale * (1 + squint * np.linspace(-1, 1, _MAP_ROWS))
+    frequency = scale * np.linspace(*spectrum.ends, _MAP_ROWS)
     ax = _draw_map(ax, codebook, beam_index, gain, phi_range, frequency)
+    grey_out_gaps(ax.axhspan, spectrum, scale)
     for edge in np.ravel(served_angles(codebook, beam_index)):
         ax.axvline(edge, color="white", linestyle="--", linewidth=0.9)
     ax.set_ylabel(label)
