@@ -14,6 +14,7 @@ from .checks import check_target
 from .options import given, parsed
 
 if TYPE_CHECKING:
+    from ..bands import Bands
     from ..codebook import Codebook
 
 METHODS = ("optimal", "cccp", "dft", "delay-steering", "near-field", "polar")
@@ -34,6 +35,7 @@ def design(
     carrier_frequency: options.OptionalCarrier = None,
     bandwidth: options.Bandwidth = None,
     squint_factor: options.Squint = None,
+    bands: options.SeparateBands = None,
     snr_db: options.Snr = 0.0,
     method: Annotated[
         str | None,
@@ -90,7 +92,10 @@ def design(
     name = check_choice("method", method, METHODS).replace("-", "_")
     function = getattr(importlib.import_module(f"..design.{name}", __package__), f"{name}_codebook")
     parameters = inspect.signature(function).parameters
-    squint = options.one_squint_factor(squint_factor, bandwidth, carrier_frequency)
+    squint = options.one_band(squint_factor, bandwidth, bands, carrier_frequency)
+    if bands is not None and "distances" in parameters:
+        raise ValueError(f"--bands does not apply to --method {method}")
+    carrier_frequency = getattr(squint, "carrier_frequency", carrier_frequency)
     check_decibels("snr_db", snr_db)
     num_ant, num_beams = standard_sizes(num_ant, num_beams, [])
     if architecture == "analog" and "architecture" not in parameters:
@@ -168,12 +173,13 @@ def _check_format(out: Path) -> None:
             raise ValueError(str(error).replace(str(trial), str(out))) from None
 
 
-def _print_figures(codebook: "Codebook", squint: float, snr_db: float) -> None:
+def _print_figures(codebook: "Codebook", squint: "float | Bands", snr_db: float) -> None:
     from ..studies.evaluation import worst_gain_db
     from ..theory.average import average_se
 
     se = average_se(codebook, squint, snr_db=snr_db)
-    print(f"SE: {se:.4f} bit/s/Hz at a squint factor of {squint:.4g} and an SNR of {snr_db:g} dB")
+    band = f"at a squint factor of {squint:.4g}" if isinstance(squint, float) else f"on {squint}"
+    print(f"SE: {se:.4f} bit/s/Hz {band} and an SNR of {snr_db:g} dB")
     if codebook.design.get("objective") == "min":
         print(f"Worst gain: {worst_gain_db(codebook, squint):.2f} dB")
     if codebook.gap is not None:

@@ -8,6 +8,7 @@ import typer
 
 from . import options, reading
 from .checks import check_target
+from .quantities import spell_frequency
 
 
 def list_shipped() -> None:
@@ -31,6 +32,7 @@ def evaluate(
     carrier_frequency: options.OptionalCarrier = None,
     bandwidth: options.Bandwidth = None,
     squint_factor: options.Squint = None,
+    bands: options.SeparateBands = None,
     snr_db: options.Snr = 0.0,
     power_limit: Annotated[
         str, options.parsed(str.lower, "NAME", "On the total power, or on each antenna's: antenna.")
@@ -55,6 +57,7 @@ def evaluate(
     phases_include_delay: reading.PhasesIncludeDelay = None,
 ) -> None:
     """Show how a codebook fares under squint, and plot its beams."""
+    from ..bands import Bands
     from ..cells import sector_deg
     from ..plots import figure_format
     from ..studies import evaluation, figures
@@ -62,7 +65,7 @@ def evaluate(
     from ..theory.power import as_sent
     from .tables import print_table
 
-    squint = options.one_squint_factor(squint_factor, bandwidth, carrier_frequency)
+    squint = options.one_band(squint_factor, bandwidth, bands, carrier_frequency)
     if squint is None:
         raise ValueError(options.NO_BAND)
     name = default_name(source)
@@ -72,23 +75,32 @@ def evaluate(
         figure_format(plot)
     codebook = reading.read_source(context)
     rings = codebook.rings
-    if rings is not None and carrier_frequency is not None:
-        rings.check_own_carrier(carrier_frequency)
+    if bands is not None and not codebook.is_linear:
+        raise ValueError("--bands does not apply to a planar or a near-field codebook")
+    if carrier_frequency is not None:
+        codebook.check_own_carrier(carrier_frequency)
+    elif not isinstance(squint, float):
+        squint = Bands(squint.centres, squint.widths, codebook.carrier_frequency)
     found = evaluation.evaluate(codebook, squint, snr_db, power_limit)
-    rows = [
-        ("SE", f"{found.se:.4f}", "bit/s/Hz", ""),
-        ("SE without squint", f"{found.narrowband_se:.4f}", "bit/s/Hz", ""),
-        _difference("Loss to squint", found.narrowband_se - found.se, found.narrowband_se),
-        _gain("Worst gain", found.worst_gain_db),
-        _gain("Worst gain without squint", found.narrowband_worst_gain_db),
-    ]
+    rows, worst = [_se("SE", found.se)], _gain("Worst gain", found.worst_gain_db)
+    if isinstance(squint, Bands):  # Their carrier may lie in a gap, where no figure counts.
+        each = zip(squint.centres, found.se_by_band, strict=True)
+        rows += [*(_se(f"SE at {spell_frequency(centre)}", se) for centre, se in each), worst]
+    else:
+        rows += [
+            _se("SE without squint", found.narrowband_se),
+            _difference("Loss to squint", found.narrowband_se - found.se, found.narrowband_se),
+            worst,
+            _gain("Worst gain without squint", found.narrowband_worst_gain_db),
+        ]
     for rival, se in (("DFT", found.dft_se), ("the optimum", found.optimum_se)):
         if se is not None:
-            rows.append((f"SE of {rival}", f"{se:.4f}", "bit/s/Hz", ""))
+            rows.append(_se(f"SE of {rival}", se))
             rows.append(_difference(f"Distance to {rival}", found.se - se, se, "+"))
+    band = squint if isinstance(squint, Bands) else f"squint factor {squint:.4g}"
     title = (
         f"{name}: {codebook.num_ant} antennas, {codebook.num_beams} beams, "
-        f"squint factor {squint:.4g}, SNR {snr_db:g} dB"
+        f"{band}, SNR {snr_db:g} dB"
     )
     print_table(title, ("figure", "value", "unit", "share"), rows)
     if codebook.is_linear or rings is not None:
@@ -105,6 +117,10 @@ def evaluate(
     if not no_plot:
         figures.save_evaluation_figure(as_sent(codebook, power_limit), squint, plot)
         print(f"Wrote {plot}")
+
+
+def _se(name: str, se: float) -> tuple[str, ...]:
+    return name, f"{se:.4f}", "bit/s/Hz", ""
 
 
 def _difference(name: str, change: float, whole: float, sign: str = "") -> tuple[str, ...]:

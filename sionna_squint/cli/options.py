@@ -1,11 +1,14 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from . import quantities
+
+if TYPE_CHECKING:
+    from ..bands import Bands
 
 
 def parsed(parser: Callable[[str], Any], metavar: str, text: str, *flags: str) -> Any:
@@ -35,7 +38,24 @@ def one_squint_factor(
     return float(geometry.squint_factor(bandwidth, carrier_frequency))
 
 
-NO_BAND = "the band is missing: give --carrier and --bandwidth, or --squint"
+def one_band(
+    squint_factor: float | None,
+    bandwidth: float | None,
+    bands: list[tuple[float, float]] | None,
+    carrier_frequency: float | None,
+) -> "float | Bands | None":
+    """Return `one_squint_factor`, or the `Bands` of `--bands`."""
+    from ..bands import Bands
+
+    if bands is None:
+        return one_squint_factor(squint_factor, bandwidth, carrier_frequency)
+    if squint_factor is not None or bandwidth is not None:
+        raise ValueError("give --bands in place of --squint and --bandwidth, not with them")
+    centres, widths = zip(*bands, strict=True)
+    return Bands(centres, widths, carrier_frequency)
+
+
+NO_BAND = "the band is missing: give --carrier and --bandwidth, or --squint, or --bands"
 
 OptionalCarrier = Annotated[
     float | None,
@@ -43,6 +63,15 @@ OptionalCarrier = Annotated[
 ]
 Bandwidth = Annotated[
     float | None, parsed(quantities.frequency, "FREQ", "Bandwidth, such as 400MHz.")
+]
+SeparateBands = Annotated[
+    Any,
+    parsed(
+        quantities.bands,
+        "LIST",
+        "Separate bands, as 400MHz@24.5GHz,400MHz@29GHz, in place of --bandwidth.",
+        "--bands",
+    ),
 ]
 Squint = Annotated[
     float | None,

@@ -54,6 +54,18 @@ def frequencies(text: str) -> list[float]:
     return [frequency(part) for part in text.split(",")]
 
 
+def bands(text: str) -> list[tuple[float, float]]:
+    """Return each band's centre and width in Hz.
+
+    >>> bands("400MHz@24.5GHz, 1e9@29 GHz")
+    [(24500000000.0, 400000000.0), (29000000000.0, 1000000000.0)]
+    """
+    pairs = [part.split("@") for part in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs):
+        raise typer.BadParameter(f"{text!r} is not a list such as 400MHz@24.5GHz,400MHz@29GHz")
+    return [(frequency(centre), frequency(width)) for width, centre in pairs]
+
+
 def squint(text: str | float) -> float:
     """Return a squint factor. A percentage is refused, since it may be one of either B or B / 2."""
     if percent := re.fullmatch(rf"({_NUMBER})\s*%", str(text).strip().replace(",", ".")):

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..bands import Bands
 from ..cells import sector_deg
 from ..codebook import Codebook
 from ..design.dft import dft_codebook
 from ..rings import Rings
 from ..theory.average import average_se
 from ..theory.bound import se_upper_bound
+from ..theory.spectrum import Spectrum
 from ..theory.worst import worst_gain
 
 
@@ -21,7 +23,7 @@ class Evaluation:
     `dft_se` and `optimum_se` are for the same array, number of beams, sector and users, with
     equally likely cells. `optimum_se` is that of beams without delay lines, and is known only for
     a limit on total power. A planar codebook has neither. A near-field one has only `dft_se`, for
-    as many angles and users as near.
+    as many angles and users as near. `se_by_band` has an entry for each of some `Bands`.
     """
 
     se: float
@@ -30,13 +32,18 @@ class Evaluation:
     narrowband_worst_gain_db: float
     dft_se: float | None
     optimum_se: float | None
+    se_by_band: tuple[float, ...] = ()
 
 
 def evaluate(
-    codebook: Codebook, squint_factor: float, snr_db: float, power_limit: str = "total"
+    codebook: Codebook, squint_factor: float | Bands, snr_db: float, power_limit: str = "total"
 ) -> Evaluation:
     """Return the analytic figures of a codebook, each user on the beam of its cell."""
     se = partial(average_se, snr_db=snr_db, power_limit=power_limit)
+    by_band = []
+    if isinstance(squint_factor, Bands):
+        forms = Spectrum.of(squint_factor).forms(codebook)
+        by_band = [float(se(form, part.squint)) for form, part in forms]
     dft_se = optimum_se = None
     rings = codebook.rings
     if codebook.is_linear or rings is not None:
@@ -57,10 +64,13 @@ def evaluate(
         narrowband_worst_gain_db=worst_gain_db(codebook, 0.0, power_limit),
         dft_se=dft_se,
         optimum_se=optimum_se,
+        se_by_band=tuple(by_band),
     )
 
 
-def worst_gain_db(codebook: Codebook, squint_factor: float, power_limit: str = "total") -> float:
+def worst_gain_db(
+    codebook: Codebook, squint_factor: float | Bands, power_limit: str = "total"
+) -> float:
     """Return the least gain over the users and the band, in dB; minus infinity in a null."""
     gain = float(worst_gain(codebook, squint_factor, power_limit=power_limit))
     return 10 * math.log10(gain) if gain > 1e-6 else -math.inf
