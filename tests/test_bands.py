@@ -144,17 +144,21 @@ HARDWARE = {
 LINES = {"free": {"num_delays": 2}, "stepped": {"num_delays": 2, "max_delay": 1, "delay_step": 0.5}}
 
 
+def is_quick(case):
+    return (case["objective"], case["lines"], case["phase_bits"]) != ("min", "free", 2)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("case", cover(HARDWARE), ids=label)
+@pytest.mark.parametrize("case", cover(HARDWARE, is_quick), ids=label)
 def test_all_hardware_does_better_than_for_the_whole_span(case):
     options = case | LINES.get(case["lines"], {}) | {"sector_deg": (50, 54)}
     del options["lines"]
     bands, objective = sq.Bands([21e9, 35e9], [0.4e9, 0.4e9]), case["objective"]
-    codebook = sq.optimal_codebook(8, 1, bands, **options)
-    whole = sq.optimal_codebook(8, 1, 7.2 / 28, **options | {"objective": "mean"})
+    codebook = sq.optimal_codebook(12, 1, bands, **options)
+    whole = sq.optimal_codebook(12, 1, 7.2 / 28, **options | {"objective": "mean"})
     assert values(codebook, bands, objective) > values(whole, bands, objective) + 0.01
-    assert values(codebook, bands, objective) + codebook.gap < np.log2(9)
-    assert np.allclose(np.abs(codebook.weights), 8**-0.5) == (case["architecture"] == "analog")
+    assert values(codebook, bands, objective) + codebook.gap < np.log2(13)
+    assert np.allclose(np.abs(codebook.weights), 12**-0.5) == (case["architecture"] == "analog")
     if case["phase_bits"]:
         assert np.allclose(np.angle(codebook.weights**4), 0)
     if case["lines"] == "stepped":

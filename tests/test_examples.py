@@ -94,6 +94,16 @@ def test_hybrid_precoding(run_example, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 2
 
 
+@pytest.mark.slow
+def test_separate_bands(run_example):
+    result = run_example()
+    se = {name: np.array(pair) for name, pair in result["se"].items()}
+    assert all(abs(theory - link) < margin for theory, link, margin in result["links"])
+    assert (se["Hybrid, for the bands"] > se["Hybrid, for the whole span"]).all()
+    own, other = se["DFT, chosen on 24.5 GHz"] - se["Hybrid, for the bands"]
+    assert own > 0 > own + other
+
+
 def test_cyclic_prefix(run_example):
     ber = run_example()["ber"]
     assert ber["Phase shifters"][0] > 1.3 * ber["Phase shifters"][1]
