@@ -13,7 +13,7 @@ import sionna_squint as sq
 from sionna_squint import plots
 
 arguments = options.parse(__doc__)
-size, num_users = (24, 500) if arguments.small else (64, 4000)
+size, num_users = (24, 2000) if arguments.small else (64, 4000)
 bands = sq.Bands(centres=[24.5e9, 29e9], widths=400e6)
 carrier, fft_size = bands.carrier_frequency, 63
 each_band = list(zip(bands.centres, bands.widths, strict=True))

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -238,6 +239,24 @@ def test_a_design_comes_back_from_every_format(format, tmp_path):
         assert sq.Bands(loaded.design["band_centres"], loaded.design["band_widths"]) == TWO
     else:
         assert "does not hold the design record;" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("format", ["npy", "mat", "csv", "hardware"])
+def test_cells_that_the_patterns_hide_are_marked_or_named_as_lost(format, tmp_path):
+    codebook = sq.optimal_codebook(12, 6, UNEVEN).at_carrier(29e9 / 1.1)  # The longest marker.
+    assert sq.Codebook(codebook.weights, spacing=codebook.spacing).cells != codebook.cells
+    with pytest.warns(sq.CodebookLossWarning) as caught:
+        codebook.save(tmp_path / "beams", format=format)
+    assert ("the cells" in str(caught[0].message)) == (format == "npy")
+    if format != "npy":
+        loaded = sq.load_codebook(tmp_path / "beams")
+        assert (loaded.cells, loaded.spacing) == (codebook.cells, codebook.spacing)
+
+
+def test_the_frozen_sample_of_marked_cells():
+    loaded = sq.load_codebook(Path(__file__).parent / "formats" / "samples" / "csv-v2.csv")
+    assert loaded == sq.Codebook([[1, -1j], [1, 1j]], cells=sq.Cells.equal(2))
+    assert loaded.cells != sq.Codebook(loaded.weights).cells
 
 
 def test_plots_span_the_bands_and_veil_the_gap():

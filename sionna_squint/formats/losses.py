@@ -4,23 +4,38 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ..cells import Cells
 from ..codebook import Codebook
 from ..geometry import HALF_WAVELENGTH
 from ..patterns import cells_from_patterns
+
+MARKED = ("spacing", "equal cells")
+"""The parts that a marker holds."""
+
+
+def marks_cells(codebook: Codebook) -> bool:
+    """Return whether a marker states equal cells, which the lobes for separate bands can hide."""
+    return (
+        codebook.is_linear
+        and "band_centres" in codebook.design
+        and codebook.cells == Cells.equal(codebook.num_beams)
+        and not _cells_follow_from_patterns(codebook)
+    )
 
 
 def lost_parts(codebook: Codebook, kept: Collection[str]) -> list[str]:
     """Name what is lost if only the phases and the parts in `kept` are written.
 
-    `kept` is drawn from "amplitudes", "delays", "spacing" and "layout".
+    `kept` is drawn from "amplitudes", "delays", "layout" and `MARKED`.
     """
     amplitudes = np.abs(codebook.weights)
+    is_marked = "equal cells" in kept and marks_cells(codebook)
     has = {
         "amplitudes": np.ptp(amplitudes, axis=1).max() > 1e-6 * amplitudes.max(),
         "delays": codebook.delays is not None and codebook.delays.any(),
         "spacing": codebook.spacing not in (None, HALF_WAVELENGTH),
         "layout": codebook.spacing is None,
-        "cells": not _cells_follow_from_patterns(codebook),
+        "cells": not (is_marked or _cells_follow_from_patterns(codebook)),
         "distances": codebook.rings is not None,
         "design record": bool(codebook.design)
         or codebook.history is not None

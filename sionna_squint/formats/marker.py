@@ -9,10 +9,12 @@ from typing import Any
 from ..codebook import Codebook
 from ..validation import check_choice, check_sizes
 from .errors import CodebookFileError, located
+from .losses import marks_cells
 from .options import Options
 from .versions import check_version
 
-VERSION = 1
+VERSION = 2
+"""Version 2 adds the cells. A marker without them is written as version 1."""
 _START = re.compile(r"sionna-squint\s+version=(\d{1,9})\b")
 _FIELD = re.compile(r"(?<!\w)(\w+)=([\w.+()-]*(?:,\d+)?)")
 
@@ -23,6 +25,7 @@ def _switch(text: str) -> bool:
 
 _OPTION_FIELDS: dict[str, Callable[[str], Any]] = {
     "beams": str,
+    "cells": str,
     "conjugate": _switch,
     "values": str,
     "num_ant": int,
@@ -74,7 +77,8 @@ class Marker:
 
 def marker_text(codebook: Codebook, **facts: Any) -> str:
     """Return the marker for a codebook. Facts that are None are left out."""
-    facts = {"version": VERSION, **facts, "spacing": codebook.spacing}
+    version, cells = (VERSION, "equal") if marks_cells(codebook) else (1, None)
+    facts = {"version": version, **facts, "cells": cells, "spacing": codebook.spacing}
     fields = (f"{name}={value}".lower() for name, value in facts.items() if value is not None)
     return "sionna-squint " + " ".join(fields)
 

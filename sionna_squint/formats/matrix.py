@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cells import Cells
 from ..codebook import Codebook
 from ..validation import FloatArray, IntArray, check_sizes
 from .errors import CodebookFileError, argument
-from .losses import lost_parts
+from .losses import MARKED, lost_parts
 from .options import Options
 from .sizes import check_shape
 
@@ -113,7 +114,10 @@ def to_codebook(
     if beams == "columns":
         weights, delays = weights.T, None if delays is None else delays.T
     _check_beams(weights, str(beams), options, lines)
-    return Codebook(weights, spacing=options.spacing, layout=options.layout, delays=delays)
+    cells = None if options.cells is None else Cells.equal(len(weights))
+    return Codebook(
+        weights, spacing=options.spacing, layout=options.layout, cells=cells, delays=delays
+    )
 
 
 def code_phases(codes: FloatArray, bits: int, lines: IntArray | None) -> FloatArray:
@@ -145,7 +149,7 @@ def to_matrix(codebook: Codebook, options: Options) -> NDArray[Any]:
     return weights
 
 
-def losses(codebook: Codebook, options: Options, kept: Sequence[str] = ("spacing",)) -> list[str]:
+def losses(codebook: Codebook, options: Options, kept: Sequence[str] = MARKED) -> list[str]:
     """Name what a matrix with a marker leaves out of a codebook."""
     return lost_parts(codebook, kept if options.values in PHASES else [*kept, "amplitudes"])
 

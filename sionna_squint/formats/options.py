@@ -13,7 +13,12 @@ from .errors import CodebookFileError, argument
 
 VALUES = ("complex", "real-imag", "real-imag-blocks", "degrees", "radians")
 MAX_PHASE_BITS = 32
-_CHOICES = {"beams": ("rows", "columns"), "values": VALUES, "decimal": (".", ",")}
+_CHOICES = {
+    "cells": ("equal",),
+    "beams": ("rows", "columns"),
+    "values": VALUES,
+    "decimal": (".", ","),
+}
 _SWITCHES = ("conjugate", "header", "index", "phases_include_delay")
 
 
@@ -35,6 +40,7 @@ class Options:
     phase_bits: int | None = None
     carrier_frequency: float | None = None
     phases_include_delay: bool | None = None
+    cells: str | None = None  # No keyword: only a marker states it.
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():

@@ -192,7 +192,7 @@ def test_a_bad_file_is_refused_with_the_place(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version=1", "version=2", "line 1: format version 2 is newer"),
+        ("version=1", "version=3", "line 1: format version 3 is newer"),
         ("num_beams=2", "num_beams=3", "holds 2 beams, but its sionna-squint marker says 3"),
         ("num_beams=2", "num_beams=\xff", "num_beams has the damaged value"),
         ("conjugate=true", "conjugate=maybe", "conjugate has the damaged value"),

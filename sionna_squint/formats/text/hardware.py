@@ -10,7 +10,7 @@ from ...codebook import Codebook
 from ...validation import ComplexArray, FloatArray, IntArray
 from ..base import Format, Source
 from ..errors import CodebookFileError, argument
-from ..losses import lost_parts
+from ..losses import MARKED, lost_parts
 from ..marker import marker_text
 from ..options import Options
 from . import tables, textfile
@@ -88,7 +88,7 @@ def _write(codebook: Codebook, file: IO[bytes], options: Options, extension: str
 
 
 def _losses(codebook: Codebook, options: Options) -> list[str]:
-    lost = lost_parts(codebook, ("amplitudes", "delays", "spacing"))
+    lost = lost_parts(codebook, ("amplitudes", "delays", *MARKED))
     if options.phase_bits is not None:
         rounding = _phase_codes(_settings(codebook, options), options.phase_bits)[1]
         if rounding > 1e-3:
