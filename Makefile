@@ -55,6 +55,7 @@ bench: $(call stamp,bench)
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/precoding.py
 	$(BIN)/python benchmarks/design.py
+	$(BIN)/python benchmarks/outage.py
 	$(BIN)/python benchmarks/near_field.py
 	$(BIN)/python benchmarks/training.py
 	$(BIN)/python benchmarks/reading.py

@@ -22,6 +22,17 @@ def bit_information(snr_db: FloatArray, num_bits_per_symbol: int) -> FloatArray:
     return table[below] + (place - below) * np.diff(table, append=1.0)[below]
 
 
+def decibels(gain: FloatArray) -> FloatArray:
+    """Return power gains in dB, with a floor for nulls."""
+    return 10 * np.log10(np.maximum(gain, 1e-30))
+
+
+def snr_bracket(gains_db: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return an Es/N0 too low and one high enough for any code, over gains [..., num_nodes]."""
+    # Every code rate and modulation needs between -10 and 30 dB on a flat channel.
+    return -10 - gains_db.max(axis=-1), 30 - gains_db.min(axis=-1)
+
+
 @cache
 def _table(num_bits_per_symbol: int) -> FloatArray:
     # The two axes of a square QAM are alike and independent, so one tells all.

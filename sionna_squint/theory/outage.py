@@ -11,19 +11,20 @@ from scipy.optimize.elementwise import find_root
 from ..bands import Bands
 from ..codebook import Codebook
 from ..validation import FloatArray, check_coderate, check_decibels, refusal
+from . import sliding
 from .average import check_codebook
 from .ber import check_bits_per_symbol
-from .information import bit_information
+from .information import bit_information, decibels, snr_bracket
 from .near_field import near_cells
 from .planar import Patch, band_nodes, served_gain, spreads
 from .quadrature import uncancelled_delay
-from .spectrum import Spectrum, spectra
+from .spectrum import MAX_BEAMWIDTHS, Spectrum, spectra
 
 _LEAST_USERS, _USERS_A_CELL = 2**14, 96
 _LEAST_NODES, _NODES_A_BEAMWIDTH = 32, 16
 _CHUNK = 2**18
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
-_NULL = 1e-30
+_MAX_GAINS, _MAX_GAINS_TIMES_ANTENNAS = 2**29, 2**41
 
 
 def outage_probability(
@@ -84,14 +85,17 @@ class Needs:
         """Return them for users spread evenly over a codebook's region."""
         spectrum = Spectrum.of(band)
         spectrum.check_suits(codebook)
-        users = _linear_users if codebook.is_linear else _planar_users
-        if codebook.rings is not None:
-            users = _near_users
-        parts = [
-            (_needed_snr_db(gains, weights, bits, rate), mass)
-            for gains, weights, mass in users(codebook, spectrum)
-        ]
-        snr_db, mass = np.concatenate(parts, axis=1)
+        spectrum.check_delays(codebook)
+        if codebook.is_linear:
+            snr_db = _linear_needs(codebook, spectrum, bits, rate)
+            mass = np.ones(len(snr_db))
+        else:
+            users = _planar_users if codebook.rings is None else _near_users
+            parts = [
+                (_needed_snr_db(gains, weights, bits, rate), mass)
+                for gains, weights, mass in users(codebook, spectrum.reach)
+            ]
+            snr_db, mass = np.concatenate(parts, axis=1)
         order = np.argsort(snr_db)
         above = np.append(np.cumsum(mass[order][::-1])[::-1], 0.0)
         return cls(snr_db[order] - 10 * math.log10(bits * rate), above / above[0])
@@ -110,14 +114,12 @@ _Users = Iterator[tuple[FloatArray, FloatArray, FloatArray]]
 
 
 def _needed_snr_db(gains: FloatArray, weights: FloatArray, bits: int, rate: float) -> FloatArray:
-    gains_db = 10 * np.log10(np.maximum(gains.T, _NULL))
+    gains_db = decibels(gains.T)
 
     def surplus(snr_db: FloatArray, user: np.ndarray) -> FloatArray:
         return bit_information(gains_db[user] + snr_db[:, None], bits) @ weights - rate
 
-    # Every code rate and modulation needs between -10 and 30 dB on a flat channel.
-    bracket = (-10 - gains_db.max(axis=1), 30 - gains_db.min(axis=1))
-    users = np.arange(len(gains_db))
+    bracket, users = snr_bracket(gains_db), np.arange(len(gains_db))
     return find_root(surplus, bracket, args=(users,), tolerances={"xatol": 1e-4}).x
 
 
@@ -137,20 +139,54 @@ def _each_band(spectrum: Spectrum, lobes: float) -> tuple[FloatArray, FloatArray
     return spectrum.rule(lambda part: _band(part.squint, 2 * part.squint * part.centre * lobes))
 
 
-def _linear_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
-    cells = codebook.linear_geometry("outage_probability")[0]
+def _check_size(widest_cell: float, num_gains: float, num_ant: int) -> None:
+    if widest_cell > MAX_BEAMWIDTHS:
+        allowed = f"at most {MAX_BEAMWIDTHS} (use more beams or fewer antennas)"
+        raise refusal("the widest cell, in beamwidths,", math.ceil(widest_cell), allowed)
+    if num_gains > (limit := min(_MAX_GAINS, _MAX_GAINS_TIMES_ANTENNAS // num_ant)):
+        allowed = f"at most {limit} (use fewer beams or antennas, shorter delays or less bandwidth)"
+        raise refusal("the number of gains to compute", math.ceil(num_gains), allowed)
+
+
+def _linear_needs(codebook: Codebook, spectrum: Spectrum, bits: int, rate: float) -> FloatArray:
+    """Return the Es/N0 that each of some equally likely users needs."""
+    cells, spacing = codebook.linear_geometry("outage_probability")
     phi = cells.quantile(_lattice(max(_LEAST_USERS, _USERS_A_CELL * len(cells.beams)))[0])
-    beams, positions = codebook.beam_index(phi), codebook.layout.positions[:, 0]
-    for beam in np.unique(beams).tolist():
-        served = phi[beams == beam]
-        left = uncancelled_delay(positions, codebook.delays_or_zeros[beam], served[0], served[-1])
-        ratio, weights = _each_band(spectrum, left)
+    lobes, positions = codebook.num_ant * spacing, codebook.layout.positions[:, 0]
+    widths = [2 * part.squint * part.centre for part in spectrum.parts]
+    density = sliding.node_density(rate)
+    slides = np.abs(phi) * lobes * min(widths) * density >= sliding.LEAST_NODES
+    slides &= codebook.delays is None
+    # Runs of neighbours who share a beam and a method.
+    beams = codebook.beam_index(phi)
+    starts = np.flatnonzero(np.diff(2 * beams + slides, prepend=-1))
+    runs = list(zip(beams[starts].tolist(), slides[starts], np.split(phi, starts[1:]), strict=True))
+    finer = max(1.0, sliding.null_density(rate) / _NODES_A_BEAMWIDTH)
+    lefts, work = [], 0.0
+    for beam, shared, served in runs:
+        ends = served[0], served[-1]
+        left = uncancelled_delay(positions, codebook.delays_or_zeros[beam], *ends)
+        lefts.append(left if shared else finer * left)
+        band = sum(widths) * lefts[-1]
+        if shared:
+            work += density * (band + len(widths) * lobes * np.ptp(ends))
+        else:
+            work += len(served) * (_LEAST_NODES * len(widths) + _NODES_A_BEAMWIDTH * band)
+    _check_size(lobes * np.diff(cells.edges).max(), work, codebook.num_ant)
+
+    needs = []
+    for (beam, shared, served), left in zip(runs, lefts, strict=True):
+        if shared:
+            needs.append(sliding.needed_snr_db(codebook, beam, served, spectrum, bits, rate))
+            continue
+        ratio, shares = _each_band(spectrum, left)
         for part in _chunks(len(served), len(ratio)):
-            yield codebook.gain(beam, served[part], ratio), weights, np.ones(len(served[part]))
+            gains = codebook.gain(beam, served[part], ratio)
+            needs.append(_needed_snr_db(gains, shares, bits, rate))
+    return np.concatenate(needs)
 
 
-def _near_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
-    squint = spectrum.reach
+def _near_users(codebook: Codebook, squint: float) -> _Users:
     cells, rings = codebook.angular_geometry("outage_probability")[0], codebook.rings
     assert rings is not None
     across, outward = _lattice(2 * _LEAST_USERS)
@@ -166,8 +202,7 @@ def _near_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
             yield gains, weights, np.ones(len(own))
 
 
-def _planar_users(codebook: Codebook, spectrum: Spectrum) -> _Users:
-    squint = spectrum.reach
+def _planar_users(codebook: Codebook, squint: float) -> _Users:
     cells, vertical, region = codebook.cells, codebook.vertical_cells, Patch()
     if cells is not None and vertical is not None:
         ends = ((axis.edges[0], axis.edges[-1]) for axis in (cells, vertical))

@@ -14,6 +14,9 @@ from ..bands import Bands
 from ..codebook import Codebook
 from ..validation import FloatArray, check_scalar, check_squint, refusal
 
+MAX_BEAMWIDTHS = 2**14
+"""That a judge follows along one axis. Delays add one for each cycle across the band."""
+
 
 class Part(NamedTuple):
     """One band: its centre as `f / f_c`, its squint factor about that, and its share of all."""
@@ -87,9 +90,19 @@ class Spectrum:
             raise refusal("squint_factor", "Bands", allowed)
         codebook.check_own_carrier(self.bands.carrier_frequency, "the carrier_frequency of Bands")
 
+    def check_delays(self, codebook: Codebook) -> None:
+        """Refuse delays that turn too often across the band for a judge to finish."""
+        if codebook.delays is None:
+            return
+        width = sum(2 * part.squint * part.centre for part in self.parts)
+        if (cycles := width * np.ptp(codebook.delays, axis=1).max()) > MAX_BEAMWIDTHS:
+            name = "the spread of a beam's delays times the bandwidth"
+            raise refusal(name, round(cycles), f"at most {MAX_BEAMWIDTHS}")
+
     def forms(self, codebook: Codebook) -> Iterator[tuple[Codebook, Part]]:
         """Yield each part with the codebook's form at its centre."""
         self.check_suits(codebook)
+        self.check_delays(codebook)
         if self.bands is None:
             yield codebook, self.parts[0]
             return

@@ -66,6 +66,36 @@ def test_a_linear_array_is_as_near_as_promised(seed):
     assert expected.max() > 0.05
 
 
+@pytest.mark.parametrize("delays", [None, np.zeros((1, 32))], ids=["shared sums", "each user"])
+def test_a_high_rate_resolves_the_nulls(delays, monkeypatch):
+    monkeypatch.setattr("sionna_squint.theory.outage._LEAST_USERS", 500)
+    codebook = sq.dft_codebook(32, 1, sector_deg=(61, 90)).replace(delays=delays)
+    gains = codebook.gain(0, codebook.cells.quantile(even(500)), 1 + 0.2 * (2 * even(1501) - 1))
+    levels = [18.0, 19.25]
+    expected = in_outage(gains, levels, 8, 0.85).mean(axis=1)
+    found = sq.outage_probability(codebook, 0.2, levels, num_bits_per_symbol=8, coderate=0.85)
+    assert found == pytest.approx(expected, abs=0.004)  # With a user of slack, for so few.
+    assert 0.05 < expected[1] < 0.95
+
+
+LONG = sq.dft_codebook(2, 1).replace(delays=[[0, 1e6]])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sq.outage_probability(sq.dft_codebook(65536, 1), 0.05, 0), "the widest cell"),
+        (lambda: sq.outage_probability(LONG, 0.005, 0), "the number of gains"),
+        (lambda: sq.outage_probability(LONG, 0.05, 0), "delays times the bandwidth"),
+        (lambda: sq.average_se(LONG, 0.05), "delays times the bandwidth"),
+        (lambda: sq.worst_gain(LONG, 0.05), "delays times the bandwidth"),
+    ],
+)
+def test_sizes_that_cannot_finish_are_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
 @pytest.mark.parametrize("has_cells", [True, False])
 def test_a_planar_array_is_as_near_as_promised(has_cells):
     codebook = sq.planar_dft_codebook(panel(4, 3), (4, 2))
