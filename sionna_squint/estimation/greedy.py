@@ -76,7 +76,8 @@ class Greedy(Method):
             foreseen = sum(step[2] * ~kept for step, kept in zip(steps, self._kept, strict=False))
             overlap, energy = np.vdot(foreseen, y).real, np.vdot(foreseen, foreseen).real + _TINY
             # The best of many steps foresees a little by chance.
-            overlap -= _DEVIATIONS * np.sqrt(energy * power(y).mean() / 2)
+            missed = max(power(y).mean() - overlap**2 / energy / y.size, 0)
+            overlap -= _DEVIATIONS * np.sqrt(energy * missed / 2)
             shrinkage = float(np.clip(overlap / energy, 0, 1))
             if (gain := shrinkage * (2 * overlap - shrinkage * energy)) > best[0]:
                 best = (gain, count, shrinkage)

@@ -19,6 +19,9 @@ _ROUNDS, _STEPS, _LAST_STEPS = 20, 4, 20
 # The smoothing, in direction cosine and at least in beamwidths. 0.027 is 1.5 degrees at broadside.
 _SPREAD, _LEAST_SPREAD = 0.027, 0.7
 _DEAF, _SLACK = 0.05, 1.2
+# The least noise, as a share of the power. While learning, so few steps would not converge at less.
+_LEAST_NOISE, _LEARNING_NOISE = 1e-4, 0.06
+_DEVIATIONS = 2
 _TINY = 1e-12
 
 
@@ -37,24 +40,29 @@ class SparseBayesian(Method):
         spread = power(sounding.to_delays(self._dictionary)).sum(2) / sounding.num_delays
         self._spread, self._energies = fft.rfft(spread, axis=0), spread.sum(0)
         self._num_values = size * sounding.num_probes
+        self._unheard = max(1 - sounding.num_probes / near.num_ant, 0.0)
 
     def estimate(self, y: Complex, no: float) -> Complex:
-        sounding = self.sounding
-        signal = max(power(y).mean() - no, no / 100) * self._num_values
+        sounding, last_noise = self.sounding, max(no, _LEAST_NOISE, _LEARNING_NOISE * self._unheard)
+        no = max(no, _LEARNING_NOISE)
+        signal = max(float(power(y).mean()) - no * (1 + _DEVIATIONS / y.size**0.5), no / 1000)
+        signal *= self._num_values
         shape = (sounding.num_delays, len(self._energies))
         variances = np.full(shape, signal / shape[0] / self._energies.sum(), np.float32)
-        weights, precisions = np.zeros_like(y), np.zeros_like(variances)
+        cells = np.zeros((shape[0], y.shape[1], shape[1]), np.complex64)
+        precisions = np.zeros_like(variances)
         for _ in range(_ROUNDS):
-            weights = self._solved(y, no, variances, weights, _STEPS)
+            cells = self._solved(y, no, variances, cells, _STEPS)
             precisions = self._precisions(no, variances, precisions)
-            found = power(self._to_cells(weights)).mean(1) * variances**2
             seen = variances * precisions / (1 + variances * precisions)
-            variances = self._smoothed(found) / (self._smoothed(seen) + _TINY) + _TINY
+            new = self._smoothed(power(cells).mean(1)) / (self._smoothed(seen) + _TINY) + _TINY
             # The cells may not hold much more than was received, even where the probes are deaf.
-            held = float(variances.sum(0) @ (self._energies + _DEAF * self._energies.mean()))
-            variances *= min(1.0, _SLACK * float(signal) / held)
-        weights = self._solved(y, no, variances, weights, _LAST_STEPS)
-        gains = sounding.from_delays(variances[:, None] * self._to_cells(weights))
+            held = float(new.sum(0) @ (self._energies + _DEAF * self._energies.mean()))
+            new *= min(1.0, _SLACK * signal / held)
+            # What the probes do not hear follows the variances, and the solver is slow to see that.
+            cells *= (new / variances)[:, None]
+            variances = new
+        gains = sounding.from_delays(self._solved(y, last_noise, variances, cells, _LAST_STEPS))
         gains, ports = gains.reshape(*y.shape[:2], len(self._waves), -1), sounding.near.ports
         h = [
             own.transpose(2, 0, 1) @ sounding.near.response(self._waves, offset)[0, 0]
@@ -73,8 +81,7 @@ class SparseBayesian(Method):
 
     def _precisions(self, no: float, variances: FloatArray, before: FloatArray) -> FloatArray:
         """Return how well each cell is heard, if the other cells' errors count as noise."""
-        unheard = max(1 - self.sounding.num_probes / self.sounding.near.num_ant, 0)
-        quiet = 1 / (no + unheard * self._received(variances / (1 + variances * before)))
+        quiet = 1 / (no + self._unheard * self._received(variances / (1 + variances * before)))
         overlaps = fft.irfft(fft.rfft(quiet)[:, None] * self._spread.conj(), len(quiet), 0)
         return np.maximum(overlaps, 0)
 
@@ -89,17 +96,16 @@ class SparseBayesian(Method):
         )
 
     def _solved(
-        self, y: Complex, no: float, variances: FloatArray, x: Complex, count: int
+        self, y: Complex, no: float, variances: FloatArray, cells: Complex, count: int
     ) -> Complex:
-        """Improve `x`, the inverse of the covariance of `y` times `y`, by conjugate gradients."""
-        sounding = self.sounding
-        quiet = 1 / (no + self._received(variances))[:, None, None]
+        """Move the cells' gains towards their LMMSE estimate, by conjugate gradients."""
+        scales = variances[:, None]
+        ridge = no / scales
 
-        def covariance(x: Complex) -> Complex:
-            cells = variances[:, None] * self._to_cells(x)
-            return sounding.from_delays(cells) @ self._dictionary + no * x
+        def heard(cells: Complex) -> Complex:
+            return self.sounding.from_delays(cells) @ self._dictionary
 
-        def scaled(x: Complex) -> Complex:
-            return sounding.from_delays(quiet * sounding.to_delays(x))
-
-        return x + conjugate_gradients(covariance, scaled, y - covariance(x), count)
+        rest = self._to_cells(y - heard(cells)) - ridge * cells
+        return cells + conjugate_gradients(
+            lambda x: self._to_cells(heard(x)) + ridge * x, lambda x: scales * x, rest, count
+        )
