@@ -192,6 +192,10 @@ if IS_TENSORFLOW:
         """Return `function` in its fastest form for simulation, without gradients in mind."""
         return tf.function(function, jit_compile=True, autograph=False)
 
+    def traced(function: Callable[..., Any]) -> Callable[..., Any]:
+        """Return the fastest form of a function that XLA cannot compile."""
+        return tf.function(function, autograph=False)
+
     def call_sionna(function: Callable[..., Any], *args: Any) -> Any:
         """Call Sionna code that branches on tensors. Keras turns AutoGraph off inside a layer."""
         call = _call if tf.executing_eagerly() else tf.autograph.to_graph(_call)
@@ -334,7 +338,7 @@ else:
     def untraced(function: Callable[..., Any]) -> Callable[..., Any]:
         return _with_signature(torch.compiler.disable(function), function)
 
-    call_sionna = _call
+    call_sionna, traced = _call, compiled
 
 
 def matmul(a: Tensor, b: Tensor) -> Tensor:

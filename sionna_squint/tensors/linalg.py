@@ -3,6 +3,8 @@
 Matrices lie on the last two axes, and all other axes are a batch.
 """
 
+import uuid
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -21,6 +23,33 @@ Outputs = Callable[[str, list[Tensor]], Sequence[tuple[Shape, str]]]
 _NEW_POWER_FLOOR = 1e-4
 # Tracing a loop costs TensorFlow about as much as running this many steps eagerly.
 _EAGER_STEPS = 20
+
+_ON_HOST: "weakref.WeakValueDictionary[str, OnHost]" = weakref.WeakValueDictionary()
+
+
+class OnHost:
+    """A NumPy function as one operation. Asking it for a gradient or for XLA is an error.
+
+    Args:
+        function: from the result's shape and the tensors' values to the result.
+        owner: the name that those errors give.
+    """
+
+    def __init__(self, function: Callable[..., Any], owner: str) -> None:
+        self.function, self.owner, self.key = function, owner, uuid.uuid4().hex
+        _ON_HOST[self.key] = self  # An operation of PyTorch's takes a text, and no object.
+
+    def __call__(self, size: Shape, *tensors: Tensor) -> Tensor:
+        """Return a result of this size, whose first axis and dtype are the first tensor's."""
+        return _on_host(self, size, list(tensors))
+
+    def no_gradient(self) -> NotImplementedError:
+        """Return the error for a backward pass."""
+        return NotImplementedError(
+            f"{self.owner} runs in NumPy and has no gradient. Hold its input or its output fixed, "
+            "with tf.stop_gradient or detach()"
+        )
+
 
 if backend.IS_TENSORFLOW:
     import tensorflow as tf
@@ -68,6 +97,27 @@ if backend.IS_TENSORFLOW:
 
         return decorate
 
+    def _on_host(host: OnHost, size: Shape, tensors: list[Tensor]) -> Tensor:
+        if tf.__internal__.get_enclosing_xla_context():
+            raise NotImplementedError(
+                f"{host.owner} runs in NumPy, which XLA cannot compile. Use tf.function without "
+                'jit_compile, or graph_mode="graph" in sim_ber'
+            )
+        rest = list(size[1:])
+
+        def run(*arrays: Any) -> Any:
+            return np.asarray(host.function([len(arrays[0]), *rest], *arrays), arrays[0].dtype)
+
+        def backward(_: Tensor) -> None:
+            raise host.no_gradient()
+
+        @tf.custom_gradient
+        def forward(*inputs: Tensor) -> tuple[Tensor, Any]:
+            result = tf.numpy_function(run, inputs, inputs[0].dtype)
+            return tf.ensure_shape(result, [inputs[0].shape[0], *rest]), backward
+
+        return forward(*tensors)
+
 else:
     import torch
 
@@ -109,6 +159,31 @@ else:
             return lambda text, tensors: operator(text, [x.detach() for x in tensors])
 
         return decorate
+
+    def _run_on_host(key: str, size: Shape, tensors: list[Tensor]) -> Tensor:
+        result = _ON_HOST[key].function(size, *(x.numpy(force=True) for x in tensors))
+        return torch.tensor(result, dtype=tensors[0].dtype, device=tensors[0].device).contiguous()
+
+    def _refuse_backward(ctx: Any, _: Tensor) -> None:
+        raise ctx.error
+
+    _host_operator = torch.library.custom_op(
+        "sionna_squint::on_host",
+        _run_on_host,
+        mutates_args=(),
+        schema="(str key, SymInt[] size, Tensor[] tensors) -> Tensor",
+        tags=(torch.Tag.cudagraph_unsafe,),
+    )
+    _host_operator.register_fake(lambda key, size, tensors: tensors[0].new_empty(size))
+    _host_operator.register_autograd(
+        _refuse_backward,
+        setup_context=lambda ctx, inputs, output: setattr(
+            ctx, "error", _ON_HOST[inputs[0]].no_gradient()
+        ),
+    )
+
+    def _on_host(host: OnHost, size: Shape, tensors: list[Tensor]) -> Tensor:
+        return _host_operator(host.key, list(size), tensors)
 
 
 def gram(matrix: Tensor) -> Tensor:
