@@ -36,6 +36,8 @@ from .geometry import squint_factor as squint_factor
 from .layers.beam_training import BeamTraining as BeamTraining
 from .layers.beamformed import BeamformedChannel as BeamformedChannel
 from .layers.channel import SquintedULAChannel as SquintedULAChannel
+from .layers.channel_denoiser import ChannelDenoiser as ChannelDenoiser
+from .layers.channel_estimator import HybridChannelEstimator as HybridChannelEstimator
 from .layers.codebook_rzf import CodebookRZFPrecoder as CodebookRZFPrecoder
 from .layers.combiner import CodebookCombiner as CodebookCombiner
 from .layers.convert import to_numpy as to_numpy

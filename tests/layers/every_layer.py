@@ -169,6 +169,14 @@ def training(method):
     )
 
 
+def noisy_ray(scene, batch):
+    return scene.h(batch) + 9 * (-1j) ** np.arange(scene.num_ant)[:, None, None], 2.0
+
+
+def estimator(scene):
+    return sq.HybridChannelEstimator(scene.grid, min(scene.num_ant, 2), CARRIER, num_probes=4)
+
+
 def model_link(scene, **options):
     if options and scene.source == "system level":
         options["maximum_delay_spread"] = 2e-5
@@ -255,6 +263,8 @@ WITHOUT_A_MODEL = {
         lambda s: sq.HybridCombiner(s.grid, 1, CARRIER, method="covariance"),
         lambda s, batch: (s.y(batch), s.h_up(batch), 0.5),
     ),
+    "HybridChannelEstimator": (estimator, noisy_ray),
+    "ChannelDenoiser": (lambda s: sq.ChannelDenoiser(s.grid, CARRIER), noisy_ray),
     "SpectralEfficiency": (
         lambda s: sq.SpectralEfficiency(s.grid),
         lambda s, batch: (s.h_up(batch), 0.5),
@@ -271,6 +281,7 @@ WITHOUT_A_MODEL = {
     "SquintLink, two users down": (downlink_of_two, link_inputs),
     "SquintLink, two users up": (uplink_of_two, link_inputs),
 }
+WITHOUT_XLA = ("HybridChannelEstimator", "ChannelDenoiser")
 WITH_A_MODEL = {
     "GenerateSquintedOFDMChannel": (
         lambda s: sq.GenerateSquintedOFDMChannel(s.model, s.grid),

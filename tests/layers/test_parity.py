@@ -18,6 +18,7 @@ from tests.layers.every_layer import (
     WITH_A_MODEL,
     WITH_A_TOPOLOGY,
     WITHOUT_A_MODEL,
+    WITHOUT_XLA,
     Batch,
     Scene,
 )
@@ -45,6 +46,8 @@ MODELS = {
 
 def is_worth_its_time(case):
     """Dynamo meets symbolic sizes first, and the later stages take a minute over a model's."""
+    if case["mode"] == "xla" and case["name"] in WITHOUT_XLA:
+        return False
     is_long = case.get("source", "rays") != "rays" or "Link" in case["name"]
     return not (is_long and case["mode"] == "aot_eager" and case["batch"] == "changing")
 
