@@ -25,7 +25,7 @@ class ReadyLink:
 
     Attributes:
         coderate: of a `SquintLink`, and None for other models.
-        num_pilots: the OFDM symbols of one beam training, if a model with an SE tells them.
+        num_pilots: the OFDM symbols of one training or estimate, if a model with an SE tells them.
         first_run: the trace of that run, at `first_ebno_db`, which is the same in every process.
     """
 
@@ -49,7 +49,9 @@ class ReadyLink:
         if type(model) is SquintLink:
             _warn_of_a_fixed_topology(model)
             if settings.jit_compile:
-                self._run = backend.compiled(self._run)
+                # An estimator runs in NumPy, so its link gets a graph without XLA.
+                fastest = backend.compiled if model.estimator is None else backend.traced
+                self._run = fastest(self._run)
         # Blocks finish building on their first call, which must not use up a unit's numbers.
         wrong, se = self.draw(first_ebno_db, settings.batch_size)
         self.first_run = Witness.of_batch(0, wrong, Tally.of(wrong, se))

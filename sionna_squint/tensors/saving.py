@@ -43,7 +43,7 @@ def decode_arguments(config: dict[str, Any]) -> dict[str, Any]:
     if version not in range(1, CONFIG_VERSION + 1):
         allowed = f"from 1 to {CONFIG_VERSION} (a newer file needs a newer sionna-squint)"
         raise refusal("the saved layer's config_version", version, allowed)
-    for name in ("codebook", "combiner", "probes"):
+    for name in ("codebook", "combiner", "probes", "estimator"):
         if isinstance(arguments.get(name), dict):
             arguments[name] = keras.saving.deserialize_keras_object(arguments[name])
         elif arguments.get(name) is not None:

@@ -23,9 +23,11 @@ from ...validation import (
     check_flag,
     check_integer,
 )
+from ..channel_estimator import HybridChannelEstimator
 from ..metrics import SpectralEfficiency
 from .arguments import TrainedBeams, checked_end, checked_normalization, checked_places
 from .assembly import Stages
+from .estimation import checked_estimator
 from .model_users import Topology
 from .transceiver import Transceiver
 
@@ -84,6 +86,11 @@ class SquintLink(SquintLayer):
             at the link's own noise, which in the time domain have the grid's prefix. Eb/N0 does
             not pay for them, and `net_se` does. By default the choice is perfect and free.
         probes, num_repetitions, detector: as in `BeamTraining`.
+        estimator: a `HybridChannelEstimator`. All weights are then chosen from its estimate, whose
+            pilots `net_se` pays for. The link runs a copy, which it tells the arrays, the users and
+            a hybrid layer's hardware. Such a link cannot run under XLA.
+        pilot_snr_db: of the estimator's pilots, before array gain and for a channel of unit power.
+            By default they meet the link's own noise.
 
     Call arguments:
         batch_size: the number of drops.
@@ -121,6 +128,8 @@ class SquintLink(SquintLayer):
         probes: Any = None,
         num_repetitions: int = 1,
         detector: str = "energy",
+        estimator: HybridChannelEstimator | None = None,
+        pilot_snr_db: float | None = None,
         **kwargs: Any,
     ) -> None:
         carrier = Band.of(resource_grid, carrier_frequency).carrier_frequency
@@ -148,6 +157,7 @@ class SquintLink(SquintLayer):
             "probes": None if probes is None else as_codebook(probes),
             "num_repetitions": check_integer("num_repetitions", num_repetitions),
             "detector": detector,
+            **checked_estimator(estimator, pilot_snr_db),
         }
         super().__init__(arguments, **kwargs)
         self._stages = Stages(self._arguments, self._placement)
@@ -173,6 +183,11 @@ class SquintLink(SquintLayer):
         return self._arguments.topology
 
     @property
+    def estimator(self) -> HybridChannelEstimator | None:
+        """The one that the link was made with, if any."""
+        return self._arguments.estimator
+
+    @property
     def num_users(self) -> int:
         """The users in one drop, numbered as their streams are."""
         return self._stages.plan.num_users
@@ -184,7 +199,7 @@ class SquintLink(SquintLayer):
 
     @property
     def num_pilots(self) -> int:
-        """The OFDM symbols that one beam training takes, and 0 without one."""
+        """The OFDM symbols that one beam training or one estimate takes, and 0 without either."""
         return self._stages.knowledge.num_pilots
 
     @property

@@ -16,6 +16,7 @@ from .beam_shortcut import BeamShortcut
 from .chain_taps import ChainTaps
 from .channel import Channel
 from .ends import End, end_for
+from .estimation import Estimation
 from .knowledge import Knowledge
 from .line_of_sight import LineOfSight
 from .model_users import ModelUsers, refuse_places
@@ -102,10 +103,14 @@ def _knowledge(
 ) -> Knowledge:
     options = (given.beam_training, given.probes, given.num_repetitions, given.detector)
     if given.beam_training is not None:
+        if given.estimator is not None:
+            raise refusal("beam_training", given.beam_training, "None with an estimator")
         return Training(plan, channel, tx, rx, users.spread, *options)
     for name, default in (("probes", None), ("num_repetitions", 1)):
         if (value := getattr(given, name)) != default:
             raise refusal(name, value, "left out with beam_training=None, which sends no pilots")
+    if given.estimator is not None:
+        return Estimation(plan, users.source, tx, rx, given)
     station = tx if given.combiner is None else rx
     if _is_lone_beam(plan, given) and station.beams is not None:
         return OwnCell(plan, station.beams.codebook, users.end)
@@ -115,7 +120,12 @@ def _knowledge(
 def _shortcut(
     plan: Plan, tx: End, knowledge: Knowledge, given: SimpleNamespace, timed: bool
 ) -> BeamShortcut | None:
-    if not _is_lone_beam(plan, given) or tx.beams is None or tx.designs:
+    if (
+        not _is_lone_beam(plan, given)
+        or tx.beams is None
+        or tx.designs
+        or given.estimator is not None
+    ):
         return None
     codebook = tx.beams.codebook
     if not codebook.is_linear and codebook.rings is None:
