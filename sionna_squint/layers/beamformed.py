@@ -11,7 +11,7 @@ from ..tensors.backend import Tensor
 from ..tensors.interpolation import SmoothRaySum
 from ..tensors.sionna_layer import register
 from ..validation import check_flag
-from .bases.codebook_layer import CodebookLayer, CodebookSource
+from .bases.codebook_layer import CodebookLayer, CodebookSource, warn_of_idle_delays
 from .bases.random_users import RandomUsers
 from .channel import over_the_grid
 
@@ -58,6 +58,7 @@ class BeamformedChannel(CodebookLayer):
     ) -> None:
         arguments = {"squint": check_flag("squint", squint)}
         super().__init__(resource_grid, codebook, carrier_frequency, arguments, **kwargs)
+        warn_of_idle_delays(self.codebook, squint)
         _, spacing = self.codebook.angular_geometry("BeamformedChannel")
         self._random_users = RandomUsers(self.codebook, self.device)
         positions, delays = element_positions(self.codebook.num_ant, spacing), self.codebook.delays

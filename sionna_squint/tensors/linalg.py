@@ -93,7 +93,9 @@ if backend.IS_TENSORFLOW:
         """
 
         def decorate(kernel: Kernel) -> Kernel:
-            return lambda text, tensors: kernel(text, [tf.stop_gradient(x) for x in tensors])
+            # No kernel branches on a tensor, and converting one takes AutoGraph seconds.
+            plain = tf.autograph.experimental.do_not_convert(kernel)
+            return lambda text, tensors: plain(text, [tf.stop_gradient(x) for x in tensors])
 
         return decorate
 

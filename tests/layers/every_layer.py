@@ -83,6 +83,10 @@ class Scene:
         return StreamManagement(np.ones((1, 1)), 1)
 
     @cached_property
+    def two_users_and_beams(self):
+        return StreamManagement(np.ones((2, 1)), 2), sq.dft_codebook(self.num_ant + 3, 5)
+
+    @cached_property
     def rays(self):
         return self.rays_of(self.num_ant)
 
@@ -192,7 +196,7 @@ def downlink_of_two(scene):
 
 
 def fair_beams_for_two(scene):
-    streams, codebook = StreamManagement(np.ones((2, 1)), 2), sq.dft_codebook(scene.num_ant + 3, 5)
+    streams, codebook = scene.two_users_and_beams
     options = {"power_allocation": "wmmse", "objective": "proportional-fair", "num_rf_chains": 3}
     rg = scene.two_streams
     return sq.CodebookRZFPrecoder(rg, codebook, CARRIER, True, stream_management=streams, **options)

@@ -92,7 +92,7 @@ def test_a_link_keeps_its_pilots_and_settings_through_its_config():
 
 
 def test_a_config_from_a_newer_release_is_refused():
-    config = sq.SpectralEfficiency().get_config() | {"config_version": 4}
+    config = sq.SpectralEfficiency().get_config() | {"config_version": 5}
     with pytest.raises(ValueError, match="newer sionna-squint"):
         sq.SpectralEfficiency.from_config(config)
 

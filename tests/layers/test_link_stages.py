@@ -132,11 +132,16 @@ class Cell:
     def by_hand(self, h, no):
         """Return the channel through both ends: beams first, and then each design in turn."""
         (tx, rx), at_tx, at_rx = self.ends, None, None
+        rule = {"selection": "separate"} if self.training else {}
+        mixed = {"selection": "zero-forcing"} if hasattr(tx, "design") else {}
         sending, receiving = (
-            make(self.grid, end.codebook, CARRIER, stream_management=self.management)
+            make(self.grid, end.codebook, CARRIER, stream_management=self.management, **options)
             if hasattr(end, "codebook")
             else None
-            for end, make in ((tx, sq.CodebookPrecoder), (rx, sq.CodebookCombiner))
+            for end, make, options in (
+                (tx, sq.CodebookPrecoder, mixed | rule),
+                (rx, sq.CodebookCombiner, rule),
+            )
         )
         if sending and receiving:
             at_tx, at_rx = sending.select_pair(h, receiving, no)

@@ -173,6 +173,8 @@ def test_a_saved_link_keeps_its_training(tmp_path):
         ({"beam_training": "genie"}, "beam_training must be one of None, 'exhaustive'"),
         ({"probes": DFT}, "probes must be left out with beam_training=None"),
         ({"num_repetitions": 2}, "num_repetitions must be left out with beam_training=None"),
+        ({"detector": "coherent"}, "detector must be left out"),
+        ({"beam_training": "rainbow", "detector": "matched"}, "detector must be one of"),
         ({"beam_training": "rainbow", "squint": False}, "squint must be True with"),
     ],
 )
@@ -185,6 +187,10 @@ def test_training_needs_beams_to_pick_and_a_far_end_that_can_listen():
     for options, message in [
         ({"codebook": sq.HybridPrecoder(grid(), 1, CARRIER)}, "None with a HybridPrecoder"),
         ({"combiner": sq.HybridCombiner(grid(), 1, CARRIER)}, "None with a HybridCombiner"),
+        (
+            {"codebook": sq.CodebookRZFPrecoder(grid(), DFT, CARRIER, num_rf_chains=2)},
+            "None with more RF chains than streams",
+        ),
         ({"combiner": sq.dft_codebook(2, 2)}, "'exhaustive' with codebooks at both ends"),
         ({"codebook": None, "channel_model": cdl("uplink", 1)}, "None without a codebook"),
     ]:

@@ -192,6 +192,32 @@ def test_a_frozen_link_of_config_version_3_loads():
     )
 
 
+def links_of_config_version_4():
+    rg, places = grid(16, num_streams_per_tx=2), {"phi": [0.1, -0.6]}
+    rules = {"power_allocation": "wmmse", "objective": "proportional-fair", "user_weights": [1, 2]}
+    precoder = sq.CodebookRZFPrecoder(rg, LINES, CARRIER, num_rf_chains=3, **rules, **down(2))
+    estimator = sq.HybridChannelEstimator(rg, 2, CARRIER, num_probes=6, method="gsomp")
+    separate = sq.CodebookPrecoder(rg, DFT, CARRIER, selection="separate", **down(2))
+    return (
+        link(rg, precoder, estimator=estimator, pilot_snr_db=-3, **places),
+        link(rg, separate, beam_training="hierarchical", detector="coherent", **places),
+    )
+
+
+def test_frozen_links_of_config_version_4_load():
+    loaded = keras.saving.load_model(Path(__file__).parent / "samples" / "model-v4.keras")
+    for pair in zip(loaded.layers[-2:], links_of_config_version_4(), strict=True):
+        assert np.allclose(*(measured(x, 4, -15.0, per_user=True)[1] for x in pair))
+
+
+def test_a_codebooks_ttds_without_squint_are_warned_of(recwarn):
+    for make in (link, partial(sq.BeamformedChannel, carrier_frequency=CARRIER)):
+        make(grid(), LINES.replace(delays=None), squint=False)
+        assert not [w for w in recwarn if "TTD" in str(w.message)]
+        with pytest.warns(UserWarning, match="TTDs make a squint of their own"):
+            make(grid(), LINES, squint=False)
+
+
 def umi_link(topology, count=2):
     element = ("single", "V", "omni", CARRIER)
     model = UMi(CARRIER, "low", Antenna(*element), AntennaArray(1, 16, *element), "downlink")

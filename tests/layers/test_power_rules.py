@@ -238,3 +238,21 @@ def test_bad_rules_are_refused(options, inputs, message):
         precoder("digital", users(2), **options)(
             np.ones((3, 1, 2, 1, 4)), channels(2), 1.0, **inputs
         )
+
+
+def test_a_combiner_weighs_its_users_and_sends_nothing():
+    rg, streams = grid(4, 0.1, 1, num_tx=2), StreamManagement(np.ones((1, 2)), 1)
+    h, metric = (
+        random_complex(3, 1, 8, 2, 1, 1, 4),
+        sq.SpectralEfficiency(rg, streams, per_stream=True),
+    )
+    se = []
+    for weights in ([9, 1], [1, 9]):
+        layer = sq.HybridCombiner(rg, 2, CARRIER, user_weights=weights)
+        se.append(
+            numpy(metric(layer.effective_channel(h, layer.design(h, 1.0)), 1.0)).mean(0).ravel()
+        )
+    assert se[0][0] > se[1][0]
+    assert se[1][1] > se[0][1]
+    with pytest.raises(ValueError, match="tx_power must be left out in a combiner"):
+        layer.design(h, 1.0, tx_power=2.0)

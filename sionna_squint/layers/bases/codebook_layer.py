@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -174,3 +175,13 @@ class CodebookLayer(SquintLayer):
         if self._cells is None:
             self.codebook.angular_geometry("the choice of a beam by phi")
         return self._cells(phi, distance)
+
+
+def warn_of_idle_delays(codebook: Codebook, squint: bool) -> None:
+    """Warn if a codebook's TTDs have no squint to undo, and so would pass for a poor design."""
+    if not squint and codebook.delays_or_zeros.any():
+        warnings.warn(
+            "with squint=False, a codebook's TTDs make a squint of their own. For a narrowband "
+            "reference, pass codebook.replace(delays=None)",
+            stacklevel=1,
+        )

@@ -15,6 +15,7 @@ from ...tensors.backend import Tensor
 from ...tensors.band import Band
 from ...tensors.sionna_layer import SquintLayer, register
 from ...theory.overhead import data_share
+from ...training.detectors import DETECTORS
 from ...training.methods import METHODS
 from ...validation import (
     BITS_PER_SYMBOL,
@@ -66,7 +67,8 @@ class SquintLink(SquintLayer):
         coderate: of the 5G LDPC code, or None for no code. A grid too large for one codeword
             holds several equal ones, interleaved over all of it.
         perfect_csi: False estimates the channel from the grid's pilots by least squares.
-        squint: False computes the array's phases at the carrier alone, as Sionna does.
+        squint: False computes the array's phases at the carrier alone, as Sionna does. Hybrid
+            layers design for that. A codebook's TTDs still act, with a warning.
         phi, psi: fixed direction cosines along y and z, one or one for each user. By default they
             are drawn as the codebook's cells say. With `phi` alone, `psi` is 0.
         distance: likewise, in metres. By default distances are drawn as a near-field codebook's
@@ -85,6 +87,7 @@ class SquintLink(SquintLayer):
         beam_training: a method of `BeamTraining`. A codebook's beams are then chosen from pilots
             at the link's own noise, which in the time domain have the grid's prefix. Eb/N0 does
             not pay for them, and `net_se` does. By default the choice is perfect and free.
+            After training, each stream takes the best free beam for itself alone.
         probes, num_repetitions, detector: as in `BeamTraining`.
         estimator: a `HybridChannelEstimator`. All weights are then chosen from its estimate, whose
             pilots `net_se` pays for. The link runs a copy, which it tells the arrays, the users and
@@ -156,7 +159,7 @@ class SquintLink(SquintLayer):
             "beam_training": check_choice("beam_training", beam_training, (None, *METHODS)),
             "probes": None if probes is None else as_codebook(probes),
             "num_repetitions": check_integer("num_repetitions", num_repetitions),
-            "detector": detector,
+            "detector": check_choice("detector", detector, DETECTORS),
             **checked_estimator(estimator, pilot_snr_db),
         }
         super().__init__(arguments, **kwargs)

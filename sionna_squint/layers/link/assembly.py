@@ -10,6 +10,7 @@ from ...geometry import SPEED_OF_LIGHT
 from ...rings import check_distances
 from ...theory.prefix import time_lags
 from ...validation import refusal
+from ..bases.codebook_layer import warn_of_idle_delays
 from .air import InSamples, OnSubcarriers
 from .arguments import common_streams
 from .beam_shortcut import BeamShortcut
@@ -95,7 +96,11 @@ def _ends(plan: Plan, source: Any, given: SimpleNamespace, timed: bool) -> tuple
     if has_array and receiving is None and source.tx.num_ant == 1:
         sending, receiving = None, sending
     tx = end_for(plan, source, "tx", sending, timed)
-    return tx, end_for(plan, source, "rx", receiving, timed)
+    rx = end_for(plan, source, "rx", receiving, timed)
+    for end in (tx, rx):
+        if end.beams is not None:
+            warn_of_idle_delays(end.beams.codebook, plan.squint)
+    return tx, rx
 
 
 def _knowledge(
@@ -106,7 +111,7 @@ def _knowledge(
         if given.estimator is not None:
             raise refusal("beam_training", given.beam_training, "None with an estimator")
         return Training(plan, channel, tx, rx, users.spread, *options)
-    for name, default in (("probes", None), ("num_repetitions", 1)):
+    for name, default in (("probes", None), ("num_repetitions", 1), ("detector", "energy")):
         if (value := getattr(given, name)) != default:
             raise refusal(name, value, "left out with beam_training=None, which sends no pilots")
     if given.estimator is not None:

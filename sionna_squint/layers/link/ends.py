@@ -27,11 +27,12 @@ class End:
     Attributes:
         beams: the layer that picks this end's beams from a codebook, if it has one.
         designs: whether `choose` needs the channel.
+        has_spare_chains: whether it also picks beams that belong to no stream.
         lead: the most seconds by which the array and its delay lines make a ray early or late.
     """
 
     beams: Any = None
-    designs, name = False, ""
+    designs, has_spare_chains, name = False, False, ""
 
     def __init__(self, plan: Plan, source: RaySource, end: str) -> None:
         self.lead = getattr(source, end).reach / SPEED_OF_LIGHT
@@ -99,6 +100,7 @@ class Designed(End):
         self._has_lines, self._longest_line = given.has_delay_lines, None
         if hasattr(given, "chooser"):
             self._take_beams(plan, source, end, given.chooser, False)
+            self.has_spare_chains = given.num_rf_chains > plan.num_streams_per_tx
         elif self._has_lines:
             self._longest_line = given.line_lead(source.layout(end).reach)
             self.lead += self._longest_line / plan.carrier

@@ -46,7 +46,7 @@ class Training(Knowledge):
         method: str,
         probes: Codebook | None,
         num_repetitions: int,
-        detector: str = "energy",
+        detector: str,
     ) -> None:
         self._transmits = tx.beams is not None
         near, far = (tx, rx) if self._transmits else (rx, tx)
@@ -120,6 +120,9 @@ def _check_ends(plan: Plan, near: End, far: End, method: str) -> None:
         if end.designs and end.beams is None:
             allowed = f"None with a {end.name}, which needs the channel at each antenna"
             raise refusal("beam_training", method, allowed + ", and not a beam's energy")
+        if end.has_spare_chains:
+            allowed = "None with more RF chains than streams, whose further beams no pilot picks"
+            raise refusal("beam_training", method, allowed)
     if near.beams is None:
         raise refusal("beam_training", method, "None without a codebook, whose beams it picks")
     if far.beams is not None and method != "exhaustive":
