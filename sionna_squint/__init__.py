@@ -7,7 +7,7 @@ import lazy_loader
 
 from . import stack
 
-__version__ = "0.2.1"
+__version__ = "0.3.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 stack.prefer_backend()

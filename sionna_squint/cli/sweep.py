@@ -87,6 +87,9 @@ def sweep(
     num_repetitions: Annotated[
         int, typer.Option("--repetitions", help="Of each pilot of the beam training.")
     ] = 1,
+    detector: Annotated[
+        str, typer.Option(metavar="NAME", help="Of the beam training: energy or coherent.")
+    ] = "energy",
     coherence_length: Annotated[
         int | None,
         typer.Option(help="OFDM symbols between trainings. Adds the SE after the pilots' cost."),
@@ -149,6 +152,7 @@ def sweep(
         azimuth_deg=azimuth_deg,
         beam_training=beam_training,
         num_repetitions=num_repetitions,
+        detector=detector,
         coherence_length=coherence_length,
         snr_db=snr_db,
         target_block_errors=target_block_errors or None,

@@ -22,7 +22,7 @@ from .units import Outcome
 from .witness import Witness
 
 FORMAT_NAME = "sionna-squint sweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DAMAGE = (ValueError, KeyError, TypeError, RecursionError)
 
 
@@ -136,7 +136,7 @@ class SweepFolder:
     def append(self, outcome: Outcome, history: History) -> None:
         """Put a finished unit on the disk."""
         record = {"point_index": history.numbers[outcome.point]} | asdict(outcome)
-        del record["point"], record["first_run"]
+        del record["point"], record["first_run"], record["corrections"]
         with _writing(self.journal), self.journal.open("ab") as file:
             file.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
             file.flush()

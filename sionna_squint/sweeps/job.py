@@ -117,7 +117,7 @@ class Job:
         before = resume.units_to_repeat(stored) if must_run else []
         for sha256 in {outcome.point.digest for outcome in before} - set(self._cases):
             self._cases[sha256] = folder.read_case(sha256)
-        resume.check_repeats(folder, stored.history, before, self._repeat(before))
+        resume.check_repeats(folder, stored, before, self._repeat(before))
 
     def _repeat(self, outcomes: list[Outcome]) -> Iterator[Outcome]:
         waiting = outcomes[::-1]

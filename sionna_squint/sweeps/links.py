@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import corrections
 from ..validation import check_integer, refusal
 from .settings import RunSettings
 from .startup import quiet_startup
@@ -27,6 +28,7 @@ class ReadyLink:
         coderate: of a `SquintLink`, and None for other models.
         num_pilots: the OFDM symbols of one training or estimate, if a model with an SE tells them.
         first_run: the trace of that run, at `first_ebno_db`, which is the same in every process.
+        corrections: those that apply to the layers which were made for it.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class ReadyLink:
         self._backend, self._settings = backend, settings
         self._dtype = "float64" if settings.precision == "double" else "float32"
         seed_sionna(settings.seed)
+        made_before = corrections.made.copy()
         model = build()
         self._squint_link = model if isinstance(model, SquintLink) else None
         self.coderate = None if self._squint_link is None else float(model.coderate)
@@ -55,6 +58,7 @@ class ReadyLink:
         # Blocks finish building on their first call, which must not use up a unit's numbers.
         wrong, se = self.draw(first_ebno_db, settings.batch_size)
         self.first_run = Witness.of_batch(0, wrong, Tally.of(wrong, se))
+        self.corrections = tuple(corrections.made - made_before)
 
     def draw(self, ebno_db: float, draws: int) -> tuple[NDArray[np.bool_], NDArray[Any] | None]:
         """Return the wrong bits, [draws, blocks, bits], and the SE, [draws], of a batch's start.

@@ -8,7 +8,6 @@ from typing import Any
 from ..codebook import Codebook
 from .folder import Contents, SweepFolder
 from .grid import Case, digest, encode, rounds_to, same_search
-from .history import History
 from .settings import rounded_bandwidth
 from .units import Outcome
 from .versions import differences, installed_versions
@@ -86,17 +85,26 @@ def units_to_repeat(stored: Contents) -> list[Outcome]:
 
 
 def check_repeats(
-    folder: SweepFolder, history: History, before: list[Outcome], again: Iterable[Outcome]
+    folder: SweepFolder, stored: Contents, before: list[Outcome], again: Iterable[Outcome]
 ) -> None:
-    """Refuse the link at the first witness that has come out otherwise."""
-    stored = {outcome.point: outcome for outcome in before}
+    """Refuse the link at the first correction, or witness that has come out otherwise."""
+    history, release = stored.history, stored.versions.get(_OURS, "")
+    at_point = {outcome.point: outcome for outcome in before}
     is_function = history.calls[0].standard is None
-    remedy = (
-        "Undo the change to the link" if is_function else "Go on with the release that began it"
-    )
+    is_edited = is_function and release == installed_versions()[_OURS]
+    remedy = "Undo the change to the link" if is_edited else "Go on with the release that began it"
     for new in again:
-        point, old = new.point, stored[new.point]
+        point, old = new.point, at_point[new.point]
+        for correction in new.corrections:
+            if correction.is_newer_than(release):
+                raise ValueError(
+                    f"{folder.path} holds counts from {_OURS} {release}, and {correction.release} "
+                    f"corrected {correction.subject}, which {point.codebook!r} uses. load_sweep "
+                    "still reads them. Use another folder"
+                )
         same = old.witness.matches(new.witness)
+        # A folder keeps 0 pilots for a link that told none.
+        same = same and old.num_pilots in (0, new.num_pilots)
         if history.place(point) is not None:
             # Version 1 kept only a total, which agrees by chance too often.
             squares = old.tally.bit_error_squares, new.tally.bit_error_squares

@@ -49,6 +49,7 @@ def sweep(
     azimuth_deg: float = 45.0,
     beam_training: str | None = None,
     num_repetitions: int = 1,
+    detector: str = "energy",
     coherence_length: int | None = None,
     snr_db: float | None = None,
     target_block_errors: int | None = 100,
@@ -81,7 +82,7 @@ def sweep(
             points, a higher cap or a higher target runs only what is missing.
         link: a function `link(codebook, bandwidth)` that returns a `SquintLink`, or any model with
             `model(batch_size, ebno_db) -> b, b_hat`. It takes the place of the arguments from
-            `fft_size` to `num_repetitions`. The SE comes from the model's `measure`, if it has one.
+            `fft_size` to `detector`. The SE comes from the model's `measure`, if it has one.
         fft_size: the number of subcarriers.
         num_ofdm_symbols: in each draw. There is no cyclic prefix.
         num_bits_per_symbol: 2, 4, 6 or 8.
@@ -95,6 +96,7 @@ def sweep(
         beam_training: a method of `BeamTraining`, which picks each draw's beam from pilots at the
             link's own noise. By default the choice is perfect and free.
         num_repetitions: of each of those pilots.
+        detector: "energy" or "coherent", as in `BeamTraining`.
         coherence_length: the OFDM symbols from one training to the next. With it the results also
             hold `num_pilots`, and `net_se`, the SE after their cost.
         snr_db: the SNR before array gain at which SE is measured. By default the link's own.
@@ -130,6 +132,7 @@ def sweep(
         rays_sha256=None if rays is None else rays_digest(rays),
         beam_training=beam_training,
         num_repetitions=num_repetitions,
+        detector=detector,
     )
     if link is None:
         standard.check_batch_size(run.batch_size)

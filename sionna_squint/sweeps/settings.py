@@ -26,11 +26,12 @@ from ..validation import (
 from .standard import StandardLink
 
 _MIN_BANDWIDTH = 1e3
-_ADDED_IN_VERSION_2 = {
+_ADDED_SINCE_VERSION_1 = {
     "rays_sha256": None,
     "beam_training": None,
     "num_repetitions": 1,
     "coherence_length": None,
+    "detector": "energy",
 }
 
 
@@ -166,7 +167,7 @@ class Settings:
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Settings":
         """Undo `to_json`."""
-        values = _ADDED_IN_VERSION_2 | values
+        values = _ADDED_SINCE_VERSION_1 | values
 
         def part(kind: Any) -> Any:
             return kind(**{name: values[name] for name in kind.__annotations__})

@@ -20,7 +20,8 @@ from ..validation import (
 from .channel import CHANNELS, RAYS
 
 TRAININGS = ("exhaustive", "hierarchical", "rainbow")
-"""The methods of `BeamTraining`, known here without loading a framework."""
+DETECTORS = ("energy", "coherent")
+"""The methods and detectors of `BeamTraining`, known here without loading a framework."""
 _MAX_DELAY_SPREAD = 1e-3
 _MAX_BATCH_SYMBOLS = 2**26
 
@@ -46,6 +47,7 @@ class StandardLink:
     rays_sha256: str | None = None
     beam_training: str | None = None
     num_repetitions: int = 1
+    detector: str = "energy"
 
     def __post_init__(self) -> None:
         # Plain Python values compare equal to their stored form.
@@ -70,9 +72,11 @@ class StandardLink:
             ),
             beam_training=check_choice("beam_training", self.beam_training, (None, *TRAININGS)),
             num_repetitions=check_integer("num_repetitions", self.num_repetitions),
+            detector=check_choice("detector", self.detector, DETECTORS),
         )
         if self.beam_training is None:
-            self._check_defaults(("num_repetitions",), "beam_training=None, which sends no pilots")
+            reason = "beam_training=None, which sends no pilots"
+            self._check_defaults(("num_repetitions", "detector"), reason)
         if self.channel == RAYS:
             self._check_defaults(
                 ("delay_spread", "azimuth_deg"), "stored rays, which have their own"
@@ -118,6 +122,7 @@ class StandardLink:
             channel_model=self._channel_model(codebook, rays),
             beam_training=self.beam_training,
             num_repetitions=self.num_repetitions,
+            detector=self.detector,
             precision=precision,
         )
 

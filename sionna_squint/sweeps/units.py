@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..corrections import Correction
 from .links import ReadyLink, default_precision, seed_sionna
 from .settings import Point, RunSettings
 from .tally import Tally
@@ -51,8 +52,8 @@ class Unit:
 class Outcome:
     """What a unit counted, with the code rate that its link used and the SNR of its SE.
 
-    `witness` is the unit's batch with the most errors. `first_run` is that of its link, and is
-    not stored. `num_pilots` counts the OFDM symbols of one beam training.
+    `witness` is the unit's batch with the most errors. `first_run` and `corrections` are those of
+    its link, and are not stored. `num_pilots` counts the OFDM symbols of one training or estimate.
     """
 
     point: Point
@@ -63,6 +64,7 @@ class Outcome:
     witness: Witness
     first_run: Witness | None = None
     num_pilots: int = 0
+    corrections: tuple[Correction, ...] = ()
 
 
 def run_unit(unit: Unit) -> Outcome:
@@ -91,9 +93,8 @@ def run_unit(unit: Unit) -> Outcome:
             tally = _count_stream(link, unit, unit.place)
             witness = Witness.of_unit(tally)
         snr_db = link.snr_db(point.ebno_db)
-    return Outcome(
-        point, unit.index, link.coderate, snr_db, tally, witness, link.first_run, link.num_pilots
-    )
+    of_link = link.first_run, link.num_pilots, link.corrections
+    return Outcome(point, unit.index, link.coderate, snr_db, tally, witness, *of_link)
 
 
 def release_links(run_id: str) -> None:

@@ -8,7 +8,7 @@ import pytest
 import sionna_squint as sq
 from sionna_squint import load_sweep
 from sionna_squint.sweeps.folder import SweepFolder
-from tests.sweeps.cases import SAMPLE, SAMPLE_V2, contents, edit_header, small_sweep
+from tests.sweeps.cases import SAMPLE, contents, edit_header, small_sweep
 
 
 def interrupt(fake_units, folder, after):
@@ -81,7 +81,7 @@ def test_counts_of_another_version_are_read_but_never_continued(fake_units, tmp_
     assert (again.rows, again.versions["sionna"]) == (rows, "0.9")
 
 
-@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE_V2, SAMPLE.with_name("sample_v2_from_v1")])
+@pytest.mark.parametrize("sample", sorted(SAMPLE.parent.glob("sample_*")), ids=lambda x: x.name)
 def test_the_frozen_samples_read_the_same_on_every_stack(sample, tmp_path):
     results = load_sweep(sample)
     assert results.complete
@@ -94,7 +94,7 @@ def test_the_frozen_samples_read_the_same_on_every_stack(sample, tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("sweep.json", '"format_version": 1', '"format_version": 3', "upgrade"),
+        ("sweep.json", '"format_version": 1', '"format_version": 4', "upgrade"),
         ("sweep.json", '"seed"', '"sown"', "'seed' is missing"),
         ("sweep.json", "{", "[", r"sweep\.json is damaged"),
         ("units.jsonl", '"index":1', '"index":-1', "line 2"),

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import sionna_squint as sq
-from sionna_squint.sweeps.standard import TRAININGS
+from sionna_squint.sweeps.standard import DETECTORS, TRAININGS
+from sionna_squint.training import detectors
 from sionna_squint.training.methods import METHODS
 from tests.sweeps.cases import SAMPLE_V2, SMALL, own_sweep, small_sweep
 
@@ -15,6 +16,7 @@ TRAINED = SHORT | {"beam_training": "exhaustive"}
 
 def test_sweeps_know_every_method():
     assert tuple(METHODS) == TRAININGS
+    assert tuple(detectors.DETECTORS) == DETECTORS
 
 
 def test_training_costs_se_and_the_coherence_length_may_change(tmp_path, monkeypatch):
@@ -33,6 +35,15 @@ def test_training_costs_se_and_the_coherence_length_may_change(tmp_path, monkeyp
         assert np.array(table["net_se"]) == pytest.approx(results["se"] / 2)
     with pytest.raises(ValueError, match="beam_training = 'exhaustive', not 'rainbow'"):
         small_sweep(out=tmp_path, **TRAINED | {"beam_training": "rainbow"})
+
+
+def test_the_detector_is_a_setting_of_the_folder(tmp_path):
+    faint = TRAINED | {"ebno_db": -17.0}
+    coherent = small_sweep(out=tmp_path, detector="coherent", **faint)
+    assert coherent["se"] > 1.1 * small_sweep(**faint)["se"]
+    with pytest.raises(ValueError, match="detector = 'coherent', not 'energy'"):
+        small_sweep(out=tmp_path, **faint)
+    assert sq.load_sweep(SAMPLE_V2.with_name("sample_v3")).settings["detector"] == "coherent"
 
 
 def test_any_link_with_an_se_may_tell_its_pilots():
@@ -56,6 +67,7 @@ def test_a_folder_from_before_training_had_none():
     [
         ({"beam_training": "genie"}, "beam_training must be one of"),
         ({"num_repetitions": 2}, "num_repetitions must be left out with beam_training=None"),
+        ({"detector": "coherent"}, "detector must be left out with beam_training=None"),
         ({"coherence_length": 1e-3}, "coherence_length, in OFDM symbols, must be"),
         ({"beam_training": "rainbow", "link": lambda a, b: None}, "left out with link="),
     ],

@@ -7,6 +7,7 @@ import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
+from ... import corrections
 from ...tensors import backend, guards
 from ...tensors.arithmetic import like, pad_rank, power, reciprocal_or_one, scale, turn
 from ...tensors.backend import Tensor
@@ -54,6 +55,8 @@ class BeamSelector(CodebookLayer):
         )
         self._is_mixed = selection == "zero-forcing" or not self._links.transmits
         self._joint_choice = JointChoice(self._links)
+        if selection != "separate" and self._links.rivalry.shape[-1] > 1:
+            corrections.made[corrections.JOINT_CHOICE] += 1
         self._used_subcarriers = UsedSubcarriers(resource_grid)
         offsets = self._band.offsets(self._band.fft_size)
         self._offsets = self._constant(offsets)

@@ -5,7 +5,7 @@ from typing import Any, Self
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
-from ... import limits
+from ... import corrections, limits
 from ...adapters.arrays import check_fit
 from ...adapters.source import RaySource
 from ...design.delay_lines import DelayLines
@@ -92,6 +92,8 @@ class HybridDesigner(TwoStageLayer):
         self._num_elements = None if layout is None else layout.num_ant
         self._setting = self._set_up(**options)
         self._setting_for_streams = self._set_up("lmmse", **options)
+        if method == "joint" or (self._steers and not squint):
+            corrections.made[corrections.ANALOG_STAGE] += 1
 
     def get_config(self) -> dict[str, Any]:
         """Return the constructor's arguments as JSON values."""

@@ -6,6 +6,7 @@ import numpy as np
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
 
+from ... import corrections
 from ...adapters.source import RaySource
 from ...precoding.setting import Setting
 from ...precoding.solve import HybridWeights, digital_stage
@@ -80,6 +81,8 @@ class TwoStageLayer(SquintLayer):
             None if user_weights is None else self._constant(self._arguments.user_weights)
         )
         self._check_rules()
+        if self._num_streams > 1:
+            corrections.made[corrections.DIGITAL_STAGE] += 1
 
     def effective_channel(self, h: Tensor, weights: HybridWeights) -> Tensor:
         """Return `h` through weights from `design`, with all of its subcarriers and symbols.
