@@ -13,6 +13,7 @@ from .validation import (
     ComplexArray,
     FloatArray,
     IntArray,
+    check_flag,
     check_integer,
     check_reals,
     frozen,
@@ -51,6 +52,22 @@ class ArrayLayout:
         """Return a uniform linear array along +y. `spacing` is in carrier wavelengths."""
         y = element_positions(num_ant, spacing)
         return cls(np.stack([y, np.zeros_like(y)], axis=1))
+
+    @classmethod
+    def panel(
+        cls, num_cols: int, num_rows: int, spacing: float = HALF_WAVELENGTH, dual: bool = False
+    ) -> "ArrayLayout":
+        """Return a uniform planar array with its elements in the order of Sionna's arrays.
+
+        The columns stand along y, and each runs from the top down. With `dual`, the second
+        polarisation follows. `spacing` is in carrier wavelengths.
+        """
+        sizes = check_integer("num_cols", num_cols), check_integer("num_rows", num_rows)
+        ports = 1 + check_flag("dual", dual)
+        check_integer("num_ant", ports * sizes[0] * sizes[1], 1, limits.MAX_ANTENNAS)
+        y, z = (element_positions(size, spacing) for size in sizes)
+        points = np.stack(np.meshgrid(y, -z, indexing="ij"), axis=-1).reshape(-1, 2)
+        return cls(np.tile(points, (ports, 1)), np.repeat(range(ports), len(points)))
 
     @property
     def num_ant(self) -> int:

@@ -1,36 +1,52 @@
-"""The loop over a design's beams: seeding, progress and threads."""
+"""The loop over a design's beams: seeding, progress, threads and processes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from rich.console import Console
-from rich.progress import track
 
+from ..progress import in_steps, progress_of
 from ..theory.flat_beam import one_blas_thread
-from ..validation import ComplexArray, refusal
+from ..validation import ComplexArray
+from ..workers import Job, spread
 
 Task = TypeVar("Task")
 Beam = TypeVar("Beam")
+Design = Callable[[Task, np.random.Generator], Beam]
 
 
 def design_each(
-    design: Callable[[Task, np.random.Generator], Beam],
+    design: Design[Task, Beam],
     tasks: Sequence[Task],
     seed: int,
     progress: bool | None,
+    workers: int | None,
 ) -> list[Beam]:
-    """Return `design(task, rng)` for each task, each with a random stream of its own.
+    """Return `design(task, rng)` for each task. Only with one worker may it keep a state."""
+    jobs = (partial(in_turn, design, [pair]) for pair in seeded(tasks, seed))
+    return collect(jobs, len(tasks), progress, workers)
 
-    The progress bar goes to standard error; with `progress=None`, only on a terminal or in Jupyter.
-    """
-    if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise refusal("progress", progress, "True, False or None")
-    console = Console(stderr=True)
-    shown = (console.is_terminal or console.is_jupyter) if progress is None else progress
-    steps = track(tasks, "Designing beams", console=console) if shown else tasks
-    with one_blas_thread():
-        return [design(task, np.random.default_rng([seed, i])) for i, task in enumerate(steps)]
+
+def seeded(tasks: Sequence[Task], seed: int) -> list[tuple[Task, np.random.Generator]]:
+    """Give each task a random stream of its own."""
+    return [(task, np.random.default_rng([seed, i])) for i, task in enumerate(tasks)]
+
+
+def in_turn(
+    design: Design[Task, Beam], run: Iterable[tuple[Task, np.random.Generator]]
+) -> Iterator[Beam]:
+    """Yield the beams of some `seeded` tasks."""
+    return (design(task, rng) for task, rng in run)
+
+
+def collect(
+    jobs: Iterable[Job[Beam]], count: int, progress: bool | None, workers: int | None
+) -> list[Beam]:
+    """Return the `count` beams of independent jobs, in order. This process makes each job."""
+    with one_blas_thread(), progress_of("Designing beams", progress):
+        found = [x for _, x in zip(in_steps(range(count)), spread(jobs, workers), strict=True)]
+    return [beam for _, beam in sorted(found, key=lambda numbered: numbered[0])]
 
 
 def with_mirror_beams(weights: Sequence[ComplexArray], num_beams: int) -> ComplexArray:

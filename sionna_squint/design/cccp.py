@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -55,6 +56,7 @@ def cccp_codebook(
     sector_deg: tuple[float, float] = HALF_PLANE,
     users: str = "sine",
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> Codebook:
     """Return beams that climb to a stationary point of the mean SE, ordered by angle.
 
@@ -73,7 +75,7 @@ def cccp_codebook(
         max_steps: the most convex steps for one beam.
         tolerance: a beam stops once a step gains less, in bit/s/Hz (relative, below 1 bit/s/Hz).
         spacing, sector_deg, users: as in `dft_codebook`.
-        progress: whether to show a progress bar. By default, on a terminal or in Jupyter.
+        progress, workers: as in `optimal_codebook`.
 
     >>> codebook = cccp_codebook(16, 4, 0.1)
     >>> bool((codebook.history[:, -1] > codebook.history[:, 0]).all())
@@ -90,12 +92,8 @@ def cccp_codebook(
     cells = Cells.equal(num_beams, sector_deg, users)
     problems = cell_problems(num_ant, spacing, cells, spectrum, snr_db)
 
-    beams = design_each(
-        lambda problem, rng: _iterate(problem, analog, start, max_steps, tolerance, rng),
-        problems,
-        seed,
-        progress,
-    )
+    design_beam = partial(_iterate, analog, start, max_steps, tolerance)
+    beams = design_each(design_beam, problems, seed, progress, workers)
     weights, histories, solved = zip(*beams, strict=True)
     if not all(solved):
         message = (
@@ -131,11 +129,11 @@ def cccp_codebook(
 
 
 def _iterate(
-    problem: CellProblem,
     analog: bool,
     start: str,
     max_steps: int,
     tolerance: float,
+    problem: CellProblem,
     rng: np.random.Generator,
 ) -> tuple[ComplexArray, list[float], bool]:
     """Return the best beam, its history, and whether the solver lasted."""

@@ -33,11 +33,17 @@ _HALVINGS = 3
 
 def best_within(search: LinearSearch, hardware: Hardware, lines: DelayLines) -> Beam:
     """Return the best beam for this hardware or any that it contains, within the lines' limits."""
-    best = search.best(replace(hardware, num_lines=1))
-    for kind in (hardware, *hardware.plainer()):
-        if kind.num_lines > 1:
-            best = _Ladder(search, replace(lines, count=kind.num_lines)).best(kind, best)
-    return best
+
+    def with_lines(best: Beam) -> Beam:
+        for kind in (hardware, *hardware.plainer()):
+            if kind.num_lines > 1:
+                best = _Ladder(search, replace(lines, count=kind.num_lines)).best(kind, best)
+        return best
+
+    # Where the lines pass the bound for flat beams, those need no search of their phase grids.
+    bound = Beam(np.empty(0, complex), np.empty(0), search.flat_bound)
+    found = with_lines(bound)
+    return with_lines(search.best(replace(hardware, num_lines=1))) if found is bound else found
 
 
 class _Ladder:

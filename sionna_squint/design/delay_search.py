@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .flat_search import CHIRP_WIDTHS, node_density, split_beams
 from .maximin import best_maximin_beam, even_nodes, soft_minima
 
 _MAX_LEGS = 4
+_KEPT_ENTRIES = 2**18
 _ROUGH_SHARES = (1.0, 0.85, 0.7, 0.5)
 
 
@@ -82,7 +84,7 @@ def climb_with_delays(
 def sample_delayed(problem: CellProblem, delays: FloatArray, objective: str) -> SampledBeam:
     """Return the cell's channel behind fixed delays, [num_ant], and the criteria on it."""
     channel, offset, criteria = _cell_and_band(problem, delays, objective, 0.0)
-    channel *= np.exp(-2j * np.pi * np.outer(offset, delays))[:, None]
+    channel = channel * np.exp(-2j * np.pi * np.outer(offset, delays))[:, None]
     return SampledBeam(channel.reshape(-1, problem.num_ant), criteria)
 
 
@@ -187,8 +189,17 @@ def _cell_and_band(
 ) -> tuple[ComplexArray, FloatArray, Sequence[Criterion]]:
     """Return the channel, [num_ratios, num_angles, num_ant], `f / f_c - 1` and the criteria."""
     phi, ratio, criteria = _rule(problem, delays, objective, spare_lobes)
-    channel = array_response(problem.num_ant, np.outer(ratio, phi), problem.spacing)
-    return channel, ratio - 1, criteria
+    is_small = len(phi) * len(ratio) * problem.num_ant <= _KEPT_ENTRIES
+    respond = _channel if is_small else _channel.__wrapped__
+    return respond(problem, tuple(ratio), tuple(phi)), ratio - 1, criteria
+
+
+@lru_cache(maxsize=4)
+def _channel(
+    problem: CellProblem, ratio: tuple[float, ...], phi: tuple[float, ...]
+) -> ComplexArray:
+    """A cell's searches meet the same few rules again and again."""
+    return array_response(problem.num_ant, np.outer(ratio, phi), problem.spacing)
 
 
 def climb_together(

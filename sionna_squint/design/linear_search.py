@@ -7,6 +7,7 @@ import numpy as np
 
 from ..cells import Cells
 from ..codebook import Codebook
+from ..layout import ArrayLayout
 from ..theory.average import SE_TOLERANCE, average_over_users, se_integrand
 from ..theory.cell_problem import CellProblem
 from ..theory.flat_beam import BoundedBeam, FlatBeamSolver
@@ -34,7 +35,9 @@ class LinearSearch(OrderedSearch):
         super().__init__(rng)
         self.problem, self.objective = problem, objective
         self._hybrid, self._analog = hybrid, analog
-        self._bounds = {1: hybrid.bound}
+        self.flat_bound, self._bounds = hybrid.bound, {1: hybrid.bound}
+        self._layout = ArrayLayout.linear(problem.num_ant, problem.spacing)
+        self._cell = Cells([problem.low, problem.high], users=problem.users)
         self._last_sampled: tuple[FloatArray, SampledBeam] | None = None
 
     def lines(self, hardware: Hardware) -> DelayLines:
@@ -87,8 +90,8 @@ class LinearSearch(OrderedSearch):
         problem = self.problem
         alone = Codebook(
             weights[None],
-            spacing=problem.spacing,
-            cells=Cells([problem.low, problem.high], users=problem.users),
+            layout=self._layout,
+            cells=self._cell,
             delays=delays[None] if delays.any() else None,
         )
         if self.objective == "min":

@@ -86,7 +86,8 @@ def near_field_codebook(
             focused.num_beams, -1
         )
 
-    found = design_each(designer.beam, cells, seed, progress)
+    # Every stage of a cell starts from its neighbour's, so one process does them all.
+    found = design_each(designer.beam, cells, seed, progress, workers=1)
     weights, delays, gap = map(with_mirror_images, zip(*found, strict=True))
     design = {
         **focused.design,

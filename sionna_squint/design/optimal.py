@@ -1,7 +1,10 @@
 """The direct design: the best beams for the hardware, each with its distance to a proven bound."""
 
+import itertools
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +25,8 @@ from ..validation import (
     check_scalar,
     check_sizes,
 )
-from .beam_loop import design_each, with_mirror_beams
+from ..workers import Job
+from .beam_loop import collect, in_turn, seeded, with_mirror_beams
 from .delay_lines import DelayLines
 from .delay_range import best_within
 from .delay_search import check_delay_size, delay_bound
@@ -35,6 +39,8 @@ from .phase_grid import check_phase_bits
 OBJECTIVES = ("mean", "min")
 # Delays of any sensible length change nothing over a narrower band.
 _LEAST_SQUINT_FOR_DELAYS = 1e-9
+_MEAN_RUN, _LEAD_IN_STRIDE = 256, 8
+_Found = tuple[ComplexArray, FloatArray, float]
 
 
 def optimal_codebook(
@@ -54,6 +60,7 @@ def optimal_codebook(
     sector_deg: tuple[float, float] = HALF_PLANE,
     users: str = "sine",
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> Codebook:
     """Return the best beams for an array, a band and its hardware, ordered by angle.
 
@@ -80,6 +87,8 @@ def optimal_codebook(
         delay_step: every delay is a multiple of this, in carrier periods.
         spacing, sector_deg, users: as in `dft_codebook`.
         progress: whether to show a progress bar. By default, on a terminal or in Jupyter.
+        workers: the processes that share the beams. The result is the same for any number. By
+            default one for each core, up to 8, and one inside a worker such as Dask's.
 
     >>> codebook = optimal_codebook(32, 32, 0.1)
     >>> codebook.design["certified"], bool(codebook.gap.max() < 1e-4)
@@ -98,7 +107,8 @@ def optimal_codebook(
         for problem in (problems[0], problems[-1]):
             check_delay_size(problem, lines, objective)
 
-    weights, delays, gaps = zip(*design_each(designer.beam, problems, seed, progress), strict=True)
+    found = collect(designer.jobs(seeded(problems, seed)), len(problems), progress, workers)
+    weights, delays, gaps = zip(*found, strict=True)
     gap = with_mirror_images(np.array(gaps), num_beams)
     certified = bool(gap.max() <= CERTIFIED_GAP)
     if not certified and designer.is_convex:
@@ -150,34 +160,56 @@ def checked_hardware(
 
 @dataclass(frozen=True)
 class _Designer:
-    """Designs one beam after another for the same hardware and objective."""
+    """Finds each cell's weights, [num_ant], each line's delay, and the gap."""
 
     hardware: Hardware
     lines: DelayLines
     objective: str
-    _solver: FlatBeamSolver = field(default_factory=FlatBeamSolver)
-    _analog: AnalogSearch = field(default_factory=AnalogSearch)
 
     @property
     def is_convex(self) -> bool:
         """Whether the bound can be reached, so that a certificate is owed."""
         return self.hardware == Hardware("hybrid")
 
-    def beam(
-        self, problem: CellProblem, rng: np.random.Generator
-    ) -> tuple[ComplexArray, FloatArray, float]:
-        """Return the weights, [num_ant], each line's delay and the gap."""
-        if self.objective == "min":
-            hybrid = best_maximin_beam(problem, rng)
-        else:
-            hybrid, se = self._solver.solve(problem, rng)
-            if self.is_convex:
-                return hybrid.weights, np.zeros(self.lines.count), hybrid.bound - se
-        search = LinearSearch(problem, self.objective, hybrid, self._analog, rng)
-        if not self.is_convex:
-            # This search starts from the last cell's, so no hardware may skip it in any cell.
-            search.optima(Hardware("analog"))
-        beam, bound = best_within(search, self.hardware, self.lines), hybrid.bound
+    def jobs(self, cells: list[tuple[CellProblem, np.random.Generator]]) -> Iterator[Job[_Found]]:
+        """Yield the work in independent parts, after doing what a cell needs its neighbour for."""
+        if self.is_convex and self.objective == "mean":
+            for first, last in itertools.pairwise(_run_edges([problem for problem, _ in cells])):
+                lead_in = [problem for problem, _ in cells[:first:_LEAD_IN_STRIDE]]
+                yield partial(self._certified, lead_in, cells[first:last])
+            return
+        solver, analog = FlatBeamSolver(), AnalogSearch()
+        for problem, rng in cells:
+            if self.objective == "min":
+                hybrid = best_maximin_beam(problem, rng)
+            else:
+                hybrid = solver.solve(problem, rng)[0]
+            search = LinearSearch(problem, self.objective, hybrid, analog, rng)
+            if not self.is_convex:
+                # This search starts from the last cell's, so no hardware may skip it in any cell.
+                search.optima(Hardware("analog"))
+            yield partial(in_turn, self._searched, [(search, rng)])
+
+    def _certified(
+        self, lead_in: list[CellProblem], cells: list[tuple[CellProblem, np.random.Generator]]
+    ) -> Iterator[_Found]:
+        """Solve a run of cells. Beams that grow from narrower ones settle in far fewer steps."""
+        solver = FlatBeamSolver()
+        for problem in lead_in:
+            solver.solve(problem, np.random.default_rng(0))
+        for problem, rng in cells:
+            hybrid, se = solver.solve(problem, rng)
+            yield hybrid.weights, np.zeros(self.lines.count), hybrid.bound - se
+
+    def _searched(self, search: LinearSearch, rng: np.random.Generator) -> _Found:
+        beam, bound = best_within(search, self.hardware, self.lines), search.flat_bound
         if self.hardware.num_lines > 1:
-            bound = delay_bound(problem, self.objective, rng)
+            bound = delay_bound(search.problem, self.objective, rng)
         return beam.weights, self.lines.of(beam.delays), max(bound - beam.value, 0.0)
+
+
+def _run_edges(problems: list[CellProblem]) -> list[int]:
+    """Cut the cells into runs that take about equally long, with their lead-ins."""
+    work = np.cumsum([(problem.beamwidths + 20) ** 2 for problem in problems])
+    shares = np.linspace(0, 1, max(len(problems) // _MEAN_RUN, 1) + 1) ** 0.65
+    return work.searchsorted(shares * work[-1], "right").tolist()

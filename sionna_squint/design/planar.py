@@ -25,7 +25,7 @@ from ..validation import (
     check_squint,
     refusal,
 )
-from .beam_loop import design_each, with_mirror_beams
+from .beam_loop import collect, seeded, with_mirror_beams
 from .optimal import checked_hardware
 from .planar_delays import Tiles, following
 from .planar_search import PlanarDesigner
@@ -92,6 +92,7 @@ def planar_codebook(
     sector_deg: tuple[float, float] = HALF_PLANE,
     vertical_sector_deg: tuple[float, float] = HALF_PLANE,
     progress: bool | None = None,
+    workers: int | None = None,
 ) -> Codebook:
     """Return squint-aware beams for the cells of `planar_dft_codebook`, in its order.
 
@@ -107,7 +108,8 @@ def planar_codebook(
     Args:
         layout, num_beams, num_delays, max_delay, delay_step, sector_deg, vertical_sector_deg: as in
             `planar_dft_codebook`.
-        squint_factor, snr_db, architecture, phase_bits, seed, progress: as in `optimal_codebook`.
+        squint_factor, snr_db, architecture, phase_bits, seed, progress, workers: as in
+            `optimal_codebook`.
             Analog beams have equal amplitudes over the polarisation that they drive.
         joint: False keeps the Kronecker products, for hardware that weights rows and columns.
             A tile's delay is then the sum of its column's and its row's.
@@ -134,7 +136,8 @@ def planar_codebook(
         designer.check_size(patches)
     found = []
     for designer, own in zip(designers, tiles, strict=False):
-        designed = design_each(designer.beam, patches[first:], seed, progress)
+        jobs = designer.jobs(seeded(patches[first:], seed))
+        designed = collect(jobs, len(patches) - first, progress, workers)
         rows, *others = zip(*designed, strict=True)
         times, gaps = (with_mirror_images(np.array(x), len(patches)) for x in others)
         times[:first] = own.lines.mirrored(times[:first])

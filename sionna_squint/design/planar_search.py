@@ -1,7 +1,8 @@
 """One beam of a planar array: a Kronecker product, and a joint design that starts from it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from ..theory.criteria import MeanSE
 from ..theory.planar import Patch
 from ..theory.quadrature import equivalent_angle_rule
 from ..validation import ComplexArray, FloatArray, refusal
+from ..workers import Job
 from .ascent import MAX_CHANNEL_ENTRIES, SampledBeam, form_of
+from .beam_loop import in_turn
 from .delay_lines import DelayLines
 from .flat_search import CHIRP_WIDTHS, node_density
 from .mixture import SubspaceBeam, mixture_bound, row_basis
@@ -98,6 +101,17 @@ class PlanarDesigner:
                 if entries > MAX_CHANNEL_ENTRIES:
                     allowed = "False for cells this many beamwidths wide (or use more beams)"
                     raise refusal("joint", self.joint, allowed)
+
+    def jobs(
+        self, cells: list[tuple[Patch, np.random.Generator]]
+    ) -> Iterator[Job[tuple[ComplexArray, FloatArray, float]]]:
+        """Yield a job for each cell, after designing the factors that it shares with others."""
+        for patch, rng in cells:
+            keys = (0, patch.phi), (1, patch.psi)
+            own = {key: self._factor(*key, rng) for key in keys}
+            for factor in own.values():
+                factor.best(self.hardware)
+            yield partial(in_turn, replace(self, _factors=own).beam, [(patch, rng)])
 
     def beam(
         self, patch: Patch, rng: np.random.Generator

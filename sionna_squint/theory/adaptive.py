@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..progress import in_steps
 from ..validation import FloatArray, IntArray
 
 Line = Callable[[IntArray, FloatArray], tuple[FloatArray, FloatArray]]
@@ -144,7 +145,8 @@ class _Nested:
         """Return the panels' four integrals, their errors, and whether they may hide a null."""
         nodes, transform = _lobatto(self._order)
         step = _CHUNK // self._order
-        parts = (slice(first, first + step) for first in range(0, len(line), step))
+        # Refinements follow, which nobody can count beforehand.
+        parts = (slice(first, first + step) for first in in_steps(range(0, len(line), step), 0.7))
         terms = np.concatenate(
             [
                 sample(line[part], start[part, None] + width[part, None] * nodes) @ transform

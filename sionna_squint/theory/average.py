@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..bands import Bands
 from ..codebook import Codebook
+from ..progress import in_steps, progress_of
 from ..validation import FloatArray, check_decibels, refusal
 from .adaptive import Integrand, adaptive_mean
 from .cubes import cubes_of
@@ -26,6 +27,7 @@ def average_se(
     *,
     snr_db: ArrayLike = 0.0,
     power_limit: str = "total",
+    progress: bool | None = None,
 ) -> FloatArray | float:
     """Return the SE in bit/s/Hz, averaged over the codebook's users and the band, within 1e-4.
 
@@ -41,12 +43,15 @@ def average_se(
     default uniformly in the direction cosines, but only where `phi^2 + psi^2 <= 1`. Half of them
     take each polarisation, if there are two.
 
+    `progress` is whether to show a bar. By default a long call does, on a terminal or in Jupyter.
+
     >>> from sionna_squint.design.dft import dft_codebook
     >>> np.round(average_se(dft_codebook(128, 128), [0.0, 0.05]), 4)
     array([6.598 , 4.1556])
     """
     snr = 10 ** (check_decibels("snr_db", snr_db) / 10)
-    return average_over_users(codebook, squint_factor, snr, se_integrand, power_limit)
+    with progress_of("Averaging the SE", progress):
+        return average_over_users(codebook, squint_factor, snr, se_integrand, power_limit)
 
 
 def se_integrand(snr: float) -> Integrand:
@@ -68,14 +73,14 @@ def average_over_users(
     check_codebook(codebook)
     snr, each = spectra(squint_factor, snr)
     result, doubts = np.zeros(snr.shape), []
-    for spectrum, places in each:
-        for form, part in spectrum.forms(codebook):
+    for spectrum, places in in_steps(each):
+        for form, part in in_steps(list(spectrum.forms(codebook))):
             sent = as_sent(form, power_limit)
             if sent.cells is None:
                 mean_of = partial(spiral_mean, sent, part.squint)
             else:
                 mean_of = partial(adaptive_mean, cubes_of(sent, part.squint))
-            for index in map(tuple, np.argwhere(places)):
+            for index in in_steps(list(map(tuple, np.argwhere(places)))):
                 integrand = integrand_at(float(snr[index]))
                 mean, doubt = mean_of(integrand)
                 result[index] += part.share * mean

@@ -8,6 +8,7 @@ from scipy.special import erfc
 
 from ..bands import Bands
 from ..codebook import Codebook
+from ..progress import progress_of
 from ..validation import BITS_PER_SYMBOL, FloatArray, check_choice, check_decibels, check_integer
 from .adaptive import Integrand
 from .average import average_over_users
@@ -19,6 +20,7 @@ def uncoded_ber(
     ebno_db: ArrayLike,
     *,
     num_bits_per_symbol: int = 2,
+    progress: bool | None = None,
 ) -> FloatArray | float:
     """Return the BER averaged over the codebook's users and the band, within 0.1% of itself.
 
@@ -30,6 +32,7 @@ def uncoded_ber(
         ebno_db: before array gain, with no pilots or cyclic prefix to pay for. It broadcasts
             against `squint_factor`.
         num_bits_per_symbol: 2, 4, 6 or 8.
+        progress: as in `average_se`.
 
     >>> from sionna_squint.design.dft import dft_codebook
     >>> round(float(uncoded_ber(dft_codebook(128, 128), 0.05, -8.0103)), 4)
@@ -37,7 +40,8 @@ def uncoded_ber(
     """
     bits = check_bits_per_symbol(num_bits_per_symbol)
     snr = bits * 10 ** (check_decibels("ebno_db", ebno_db) / 10)
-    return average_over_users(codebook, squint_factor, snr, partial(_ber_integrand, bits))
+    with progress_of("Averaging the BER", progress):
+        return average_over_users(codebook, squint_factor, snr, partial(_ber_integrand, bits))
 
 
 def _ber_integrand(bits: int, snr: float) -> Integrand:

@@ -17,6 +17,7 @@ _MAX_BEAMWIDTHS = 1400
 _MAX_BEAMWIDTHS_TIMES_ANTENNAS = 2**22
 _NEGLIGIBLE_SINGULAR_VALUE = 1e-8
 _CHUNK = 2**20
+_FEW_ANTENNAS = 128
 
 
 @dataclass(frozen=True)
@@ -117,14 +118,23 @@ class Subspace:
         self._centre = sum(problem.span) / 2
         self._positions = problem.positions
         self.steering = np.exp(-2j * np.pi * self._centre * self._positions)
-        self._basis = _basis(problem.num_ant, math.ceil(problem.beamwidths))
+        self._basis, offsets, self._table = _basis(problem.num_ant, math.ceil(problem.beamwidths))
+        self._nodes = offsets / problem.spacing
 
     def responses(self, angle: FloatArray) -> FloatArray:
         """Return `B`, [len(angle), dimension], such that the gains are `|B @ coordinates|^2`."""
         parts = np.array_split(angle, 1 + len(angle) * len(self._positions) // _CHUNK)
-        return np.concatenate(
-            [_hartley(part - self._centre, self._positions) @ self._basis for part in parts]
-        )
+        return np.concatenate([self._responses(part - self._centre) for part in parts])
+
+    def _responses(self, offset: FloatArray) -> FloatArray:
+        if len(self._positions) <= _FEW_ANTENNAS or not 0 < len(self._nodes) < len(self._positions):
+            return _hartley(offset, self._positions) @ self._basis
+        # Cells of one width share the table, and the barycentric formula needs no sine.
+        count, apart = len(self._nodes), offset[:, None] - self._nodes
+        sizes = (-1) ** np.arange(count) * np.sin(np.pi * (np.arange(count) + 0.5) / count)
+        apart[apart == 0] = 1e-150
+        terms = np.divide(sizes, apart, out=apart)
+        return terms @ self._table / terms.sum(axis=1, keepdims=True)
 
     def coordinates(self, weights: ComplexArray) -> ComplexArray:
         """Project weights, [..., num_ant], to [..., dimension]."""
@@ -143,14 +153,16 @@ def _hartley(angle: FloatArray, positions: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=4)
-def _basis(num_ant: int, beamwidths: int) -> FloatArray:
+def _basis(num_ant: int, beamwidths: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the basis, Chebyshev nodes over the cell at unit spacing, and the responses there."""
     if beamwidths >= num_ant:
-        return np.eye(num_ant)
+        return np.eye(num_ant), np.empty(0), np.empty(0)
     count = math.ceil(1.7 * beamwidths) + 24
     offsets = np.cos(np.pi * (np.arange(count) + 0.5) / count) * beamwidths / (2 * num_ant)
     samples = _hartley(offsets, element_positions(num_ant, 1.0))
     vectors, sizes, _ = np.linalg.svd(samples.T, full_matrices=False)
-    return vectors[:, sizes > _NEGLIGIBLE_SINGULAR_VALUE * sizes[0]]
+    basis = vectors[:, sizes > _NEGLIGIBLE_SINGULAR_VALUE * sizes[0]]
+    return basis, offsets, samples @ basis
 
 
 def chirps(positions: FloatArray, span: tuple[float, float], widths: FloatArray) -> ComplexArray:

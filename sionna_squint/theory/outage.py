@@ -10,6 +10,7 @@ from scipy.optimize.elementwise import find_root
 
 from ..bands import Bands
 from ..codebook import Codebook
+from ..progress import in_steps, progress_of
 from ..validation import FloatArray, check_coderate, check_decibels, refusal
 from . import sliding
 from .average import check_codebook
@@ -34,6 +35,7 @@ def outage_probability(
     *,
     num_bits_per_symbol: int = 2,
     coderate: float = 0.5,
+    progress: bool | None = None,
 ) -> FloatArray | float:
     r"""Return the share of users whose band carries less information than the code needs.
 
@@ -54,6 +56,7 @@ def outage_probability(
             against `squint_factor`.
         num_bits_per_symbol: 2, 4, 6 or 8.
         coderate: in the range that `SquintLink` takes.
+        progress: as in `average_se`.
 
     >>> from sionna_squint.design.dft import dft_codebook
     >>> np.round(outage_probability(dft_codebook(128, 128), 0.05, [-17, -9]), 2)
@@ -65,8 +68,9 @@ def outage_probability(
         raise refusal("coderate", None, "a code's rate; without a code, use uncoded_ber")
     level, each = spectra(squint_factor, check_decibels("ebno_db", ebno_db))
     result = np.empty(level.shape)
-    for spectrum, places in each:
-        result[places] = Needs.of(codebook, spectrum, bits, rate).outage(level[places])
+    with progress_of("Finding the outage", progress):
+        for spectrum, places in in_steps(each):
+            result[places] = Needs.of(codebook, spectrum, bits, rate).outage(level[places])
     return result[()]
 
 
@@ -93,7 +97,7 @@ class Needs:
             users = _planar_users if codebook.rings is None else _near_users
             parts = [
                 (_needed_snr_db(gains, weights, bits, rate), mass)
-                for gains, weights, mass in users(codebook, spectrum.reach)
+                for gains, weights, mass in users(codebook, spectrum.reach, _finer(rate))
             ]
             snr_db, mass = np.concatenate(parts, axis=1)
         order = np.argsort(snr_db)
@@ -135,6 +139,11 @@ def _band(squint: float, beamwidths: float) -> tuple[FloatArray, FloatArray]:
     return band_nodes(squint, 8 * math.ceil((_LEAST_NODES + _NODES_A_BEAMWIDTH * beamwidths) / 8))
 
 
+def _finer(rate: float) -> float:
+    """Return the factor on a user's nodes over the band, which must resolve the nulls."""
+    return max(1.0, sliding.null_density(rate) / _NODES_A_BEAMWIDTH)
+
+
 def _each_band(spectrum: Spectrum, lobes: float) -> tuple[FloatArray, FloatArray]:
     return spectrum.rule(lambda part: _band(part.squint, 2 * part.squint * part.centre * lobes))
 
@@ -161,12 +170,11 @@ def _linear_needs(codebook: Codebook, spectrum: Spectrum, bits: int, rate: float
     beams = codebook.beam_index(phi)
     starts = np.flatnonzero(np.diff(2 * beams + slides, prepend=-1))
     runs = list(zip(beams[starts].tolist(), slides[starts], np.split(phi, starts[1:]), strict=True))
-    finer = max(1.0, sliding.null_density(rate) / _NODES_A_BEAMWIDTH)
     lefts, work = [], 0.0
     for beam, shared, served in runs:
         ends = served[0], served[-1]
         left = uncancelled_delay(positions, codebook.delays_or_zeros[beam], *ends)
-        lefts.append(left if shared else finer * left)
+        lefts.append(left if shared else _finer(rate) * left)
         band = sum(widths) * lefts[-1]
         if shared:
             work += density * (band + len(widths) * lobes * np.ptp(ends))
@@ -175,7 +183,7 @@ def _linear_needs(codebook: Codebook, spectrum: Spectrum, bits: int, rate: float
     _check_size(lobes * np.diff(cells.edges).max(), work, codebook.num_ant)
 
     needs = []
-    for (beam, shared, served), left in zip(runs, lefts, strict=True):
+    for (beam, shared, served), left in in_steps(list(zip(runs, lefts, strict=True))):
         if shared:
             needs.append(sliding.needed_snr_db(codebook, beam, served, spectrum, bits, rate))
             continue
@@ -186,7 +194,7 @@ def _linear_needs(codebook: Codebook, spectrum: Spectrum, bits: int, rate: float
     return np.concatenate(needs)
 
 
-def _near_users(codebook: Codebook, squint: float) -> _Users:
+def _near_users(codebook: Codebook, squint: float, finer: float) -> _Users:
     cells, rings = codebook.angular_geometry("outage_probability")[0], codebook.rings
     assert rings is not None
     across, outward = _lattice(2 * _LEAST_USERS)
@@ -194,15 +202,15 @@ def _near_users(codebook: Codebook, squint: float) -> _Users:
     beams, spans = codebook.beam_index(phi, distance=distance), np.zeros(codebook.num_beams)
     for cell, beam in near_cells(codebook, squint):
         spans[beam] = max(spans[beam], cell.beamwidths(codebook.delays_or_zeros[beam])[2])
-    for beam in np.unique(beams).tolist():
+    for beam in in_steps(np.unique(beams).tolist()):
         served = np.flatnonzero(beams == beam)
-        ratio, weights = _band(squint, spans[beam])
+        ratio, weights = _band(squint, finer * spans[beam])
         for own in (served[part] for part in _chunks(len(served), len(ratio))):
             gains = codebook.gain(beam, phi[own], ratio, distance=distance[own])
             yield gains, weights, np.ones(len(own))
 
 
-def _planar_users(codebook: Codebook, squint: float) -> _Users:
+def _planar_users(codebook: Codebook, squint: float, finer: float) -> _Users:
     cells, vertical, region = codebook.cells, codebook.vertical_cells, Patch()
     if cells is not None and vertical is not None:
         ends = ((axis.edges[0], axis.edges[-1]) for axis in (cells, vertical))
@@ -212,8 +220,8 @@ def _planar_users(codebook: Codebook, squint: float) -> _Users:
     bottom, *_, top = region.elevations()
     up, across = _lattice(2 * _LEAST_USERS)
     phi, psi, mass = region.directions(bottom + (top - bottom) * up, across)
-    ratio, weights = _band(squint, spreads(codebook, region, squint)[2])
-    for port in range(codebook.layout.num_polarizations):
+    ratio, weights = _band(squint, finer * spreads(codebook, region, squint)[2])
+    for port in in_steps(range(codebook.layout.num_polarizations)):
         for part in _chunks(len(phi), len(ratio)):
             gains = served_gain(codebook, port, phi[part], psi[part], ratio[:, None])
             yield gains, weights, mass[part]
@@ -221,4 +229,4 @@ def _planar_users(codebook: Codebook, squint: float) -> _Users:
 
 def _chunks(num_users: int, num_nodes: int) -> Iterator[slice]:
     step = max(1, _CHUNK // num_nodes)
-    return (slice(start, start + step) for start in range(0, num_users, step))
+    return (slice(start, start + step) for start in in_steps(range(0, num_users, step)))

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ..codebook import Codebook
+from ..progress import in_steps
 from .adaptive import Estimate, Integrand
 from .planar import Patch, band_nodes, served_gain, spreads
 
@@ -45,7 +46,7 @@ def _arm_means(
     ratio, band_weight = band_nodes(squint, math.sqrt(band) + band / 8)
     ports, step = codebook.layout.num_polarizations, _ARMS * max(1, _CHUNK // (_ARMS * len(ratio)))
     sums = np.zeros(_ARMS)
-    for start in range(0, count, step):
+    for start in in_steps(range(0, count, step), 0.4):
         index = np.arange(start, min(start + step, count))
         spiral = np.sqrt((index + 0.5) / count) * np.exp(1j * _GOLDEN_ANGLE * index)
         for port in range(ports):

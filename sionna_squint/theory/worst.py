@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..bands import Bands
 from ..codebook import Codebook
 from ..geometry import array_gain
+from ..progress import in_steps, progress_of
 from ..validation import ComplexArray, FloatArray
 from .average import check_codebook
 from .cell_problem import squinted_span
@@ -22,13 +23,17 @@ _DIPS = 32
 
 
 def worst_gain(
-    codebook: Codebook, squint_factor: ArrayLike | Bands | Spectrum, *, power_limit: str = "total"
+    codebook: Codebook,
+    squint_factor: ArrayLike | Bands | Spectrum,
+    *,
+    power_limit: str = "total",
+    progress: bool | None = None,
 ) -> FloatArray | float:
     """Return the least power gain over the codebook's users and the band, as a linear ratio.
 
-    Each user gets the beam of `codebook.beam_index`; the users and `power_limit` are those of
-    `average_se`. A null within a squinted cell gives a value near 0. `squint_factor` is a scalar,
-    an array or `Bands`.
+    Each user gets the beam of `codebook.beam_index`; the users, `power_limit` and `progress` are
+    those of `average_se`. A null within a squinted cell gives a value near 0. `squint_factor` is a
+    scalar, an array or `Bands`.
 
     >>> from sionna_squint.design.dft import dft_codebook
     >>> np.round(worst_gain(dft_codebook(16, 16), [0.0, 0.1]), 3)
@@ -40,11 +45,12 @@ def worst_gain(
     if codebook.rings is not None:
         search = _near_minima
     least = np.empty(level.shape)
-    for spectrum, places in each:
-        least[places] = min(
-            min(search(as_sent(form, power_limit), part.squint))
-            for form, part in spectrum.forms(codebook)
-        )
+    with progress_of("Finding the worst gain", progress):
+        for spectrum, places in in_steps(each):
+            least[places] = min(
+                min(search(as_sent(form, power_limit), part.squint))
+                for form, part in in_steps(list(spectrum.forms(codebook)))
+            )
     return least[()]
 
 
@@ -84,7 +90,9 @@ def _least_delayed_gain(
 def _linear_minima(codebook: Codebook, squint: float) -> Iterator[float]:
     cells, spacing = codebook.linear_geometry("worst_gain")
     positions = codebook.layout.positions[:, 0]
-    for beam, low, high in zip(cells.beams, cells.edges, cells.edges[1:], strict=False):
+    for beam, low, high in in_steps(
+        list(zip(cells.beams, cells.edges, cells.edges[1:], strict=False))
+    ):
         weights = codebook.weights[beam]
         if codebook.delays is None:
             yield flat_dips(weights, spacing, squinted_span(low, high, squint))[1].min()
@@ -95,15 +103,15 @@ def _linear_minima(codebook: Codebook, squint: float) -> Iterator[float]:
 
 
 def _near_minima(codebook: Codebook, squint: float) -> Iterator[float]:
-    for cell, beam in near_cells(codebook, squint):
+    for cell, beam in in_steps(near_cells(codebook, squint)):
         field = CellField(cell, codebook, beam)
         axes = [(0.0, 1.0, lobes) for lobes in field.beamwidths]
         yield lowest_points(field.gain, axes, _DIPS // 4)[1].min()
 
 
 def _planar_minima(codebook: Codebook, squint: float) -> Iterator[float]:
-    for port in range(codebook.layout.num_polarizations):
-        for patch, beam in patches(codebook, port):
+    for port in in_steps(range(codebook.layout.num_polarizations)):
+        for patch, beam in in_steps(list(patches(codebook, port))):
             yield _least_in_patch(codebook, patch, beam, port, squint)
 
 

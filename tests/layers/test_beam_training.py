@@ -141,3 +141,8 @@ def test_bad_inputs_are_refused():
     for message, inputs in bad.items():
         with pytest.raises(ValueError, match=message):
             training(*inputs)
+
+
+def test_a_hierarchy_too_large_to_design_is_refused():
+    with pytest.raises(ValueError, match="cells must be at most 4096"):
+        sq.BeamTraining(grid(), sq.dft_codebook(2, 65536), CARRIER, method="hierarchical")

@@ -13,9 +13,11 @@ from ...design.optimal import optimal_codebook
 from ...tensors import backend
 from ...tensors.arithmetic import arange, like
 from ...tensors.backend import Tensor
-from ...validation import FloatArray, IntArray
+from ...validation import FloatArray, IntArray, refusal
 from ..hardware import even_lines, lines_of, phase_bits_of
 from ..search import Listener, Task, members
+
+_MAX_CELLS = 2**12
 
 
 class Hierarchical:
@@ -31,6 +33,9 @@ class Hierarchical:
         codebook = task.codebook
         cells, spacing = codebook.linear_geometry('the method "hierarchical"')
         count = len(cells.beams)
+        if count > _MAX_CELLS:
+            allowed = f'at most {_MAX_CELLS} for "hierarchical", which designs as many wider beams'
+            raise refusal("the codebook's cells", count, allowed)
         self._depth = max(1, (count - 1).bit_length())
         self.num_probes = 2 * self._depth
         # Each node's first cell, and the end of the last node.
