@@ -56,6 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a wrong argument, 1 for another failure."""
     words = join_units(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    # The main job's two processes may share a GPU.
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     group: Any = typer.main.get_command(app)
     command = group.commands.get(words[0])
     try:

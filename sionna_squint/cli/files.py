@@ -55,6 +55,8 @@ def evaluate(
     columns: reading.Columns = None,
     phase_bits: reading.PhaseBits = None,
     phases_include_delay: reading.PhasesIncludeDelay = None,
+    panel: options.Panel = None,
+    dual: options.Dual = False,
 ) -> None:
     """Show how a codebook fares under squint, and plot its beams."""
     from ..bands import Bands
@@ -74,6 +76,8 @@ def evaluate(
         check_target(plot)
         figure_format(plot)
     codebook = reading.read_source(context)
+    if (layout := options.panel_layout(panel, spacing, dual)) is not None:
+        codebook = evaluation.on_panel(codebook, layout)
     rings = codebook.rings
     if bands is not None and not codebook.is_linear:
         raise ValueError("--bands does not apply to a planar or a near-field codebook")

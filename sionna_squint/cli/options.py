@@ -9,6 +9,7 @@ from . import quantities
 
 if TYPE_CHECKING:
     from ..bands import Bands
+    from ..layout import ArrayLayout
 
 
 def parsed(parser: Callable[[str], Any], metavar: str, text: str, *flags: str) -> Any:
@@ -55,6 +56,17 @@ def one_band(
     return Bands(centres, widths, carrier_frequency)
 
 
+def panel_layout(panel: Any, spacing: float | None, dual: bool) -> "ArrayLayout | None":
+    """Return the layout of `--panel`, if it is given."""
+    from ..layout import ArrayLayout
+
+    if panel is None and dual:
+        raise ValueError("--dual needs --panel")
+    if isinstance(panel, int):
+        raise ValueError(f"--panel {panel} must be columns by rows, such as 16x8")
+    return panel and ArrayLayout.panel(*panel, **given(spacing=spacing, dual=dual))
+
+
 NO_BAND = "the band is missing: give --carrier and --bandwidth, or --squint, or --bands"
 
 OptionalCarrier = Annotated[
@@ -89,5 +101,12 @@ CodeRate = Annotated[
     float,
     parsed(quantities.code_rate, "RATE", "Of the 5G LDPC code.", "--coderate", "--code-rate"),
 ]
+Panel = Annotated[
+    Any, parsed(quantities.counts, "HxV", "A planar array's columns and rows, in Sionna's order.")
+]
+Dual = Annotated[bool, typer.Option("--dual", help="The panel has two polarisations.")]
 Seed = Annotated[int, typer.Option(help="Seed of all random numbers.")]
+Workers = Annotated[
+    int | None, typer.Option(help="Processes. By default they follow the processor's cores.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]

@@ -145,6 +145,19 @@ def sector(text: str) -> tuple[float, float]:
     return low, high
 
 
+def counts(text: str) -> int | tuple[int, int]:
+    """Return a count, or a panel's horizontal and vertical ones.
+
+    >>> counts("64"), counts("16x8")
+    (64, (16, 8))
+    """
+    try:
+        first, *second = map(int, text.lower().split("x", 1))
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a count such as 64, or 16x8") from None
+    return (first, second[0]) if second else first
+
+
 def distances(text: str) -> tuple[float, float]:
     """Return the nearest and the farthest distance in metres.
 

@@ -61,6 +61,7 @@ def simulate(
     ] = None,
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
+    workers: options.Workers = None,
 ) -> None:
     """Measure DFT, analog and hybrid codebooks in a Sionna link.
 
@@ -70,6 +71,7 @@ def simulate(
     new.
     """
     from ..formats import load_codebook
+    from ..studies.conclusions import conclusions
     from ..studies.figures import save_letter_figures
     from ..studies.letter import run_letter
     from ..studies.setting import Setting
@@ -101,11 +103,12 @@ def simulate(
         draws=draws,
         seed=seed,
     )
-    report = run_letter(setting, out, progress=not quiet)
+    report = run_letter(setting, out, progress=not quiet, workers=workers)
     _print_tables(report)
     _print_findings(report)
     figures = save_letter_figures(report, out)
     print(f"Wrote summary.csv, {', '.join(path.name for path in figures)} to {out}")
+    print("\nIn short:", *conclusions(report), sep="\n- ")
 
 
 def _print_tables(report: "Report") -> None:
@@ -146,14 +149,8 @@ def _print_tables(report: "Report") -> None:
 
 def _print_findings(report: "Report") -> None:
     setting = report.setting
-    if setting.has_theory:
-        inside, total = report.agreement
-        print(f"{inside} of {total} analytic values lie in their interval.")
-        if inside < total:
-            print("A * marks the others: up to 1 in 20 falls outside by chance.")
-    else:
-        channel = setting.channel if setting.rays is None else "stored rays"
-        print(f"The analytic values assume one ray, so there are none for {channel}.")
+    if report.agreement[0] < report.agreement[1]:
+        print("A * marks an analytic value outside its interval.")
     if setting.has_theory and not setting.has_ideal_beams:
         print(
             f"se.png leaves out ideal beams: they would need a gain of {setting.num_beams}, "

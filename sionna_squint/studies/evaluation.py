@@ -9,11 +9,14 @@ from ..bands import Bands
 from ..cells import sector_deg
 from ..codebook import Codebook
 from ..design.dft import dft_codebook
+from ..design.planar import planar_dft_codebook
+from ..layout import ArrayLayout
 from ..rings import Rings
 from ..theory.average import average_se
 from ..theory.bound import se_upper_bound
 from ..theory.spectrum import Spectrum
 from ..theory.worst import worst_gain
+from ..validation import refusal
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,8 @@ class Evaluation:
 
     `dft_se` and `optimum_se` are for the same array, number of beams, sector and users, with
     equally likely cells. `optimum_se` is that of beams without delay lines, and is known only for
-    a limit on total power. A planar codebook has neither. A near-field one has only `dft_se`, for
-    as many angles and users as near. `se_by_band` has an entry for each of some `Bands`.
+    a limit on total power. A planar codebook with cells has only `dft_se`, and so has a near-field
+    one, for as many angles and users as near. `se_by_band` has an entry for each of some `Bands`.
     """
 
     se: float
@@ -57,6 +60,8 @@ def evaluate(
         elif power_limit == "total":
             optimum_se = float(se_upper_bound(*sizes, squint_factor, snr_db=snr_db, **alike))
         dft_se = float(se(dft, squint_factor))
+    elif (planar_dft := _planar_dft_like(codebook)) is not None:
+        dft_se = float(se(planar_dft, squint_factor))
     return Evaluation(
         se=float(se(codebook, squint_factor)),
         narrowband_se=float(se(codebook, 0.0)),
@@ -66,6 +71,28 @@ def evaluate(
         optimum_se=optimum_se,
         se_by_band=tuple(by_band),
     )
+
+
+def _planar_dft_like(codebook: Codebook) -> Codebook | None:
+    across, up = codebook.cells, codebook.vertical_cells
+    if across is None or up is None or {across.users, up.users} != {"sine"}:
+        return None
+    sectors: dict[str, Any] = {
+        "sector_deg": sector_deg(across.edges),
+        "vertical_sector_deg": sector_deg(up.edges),
+    }
+    return planar_dft_codebook(codebook.layout, (len(across.beams), len(up.beams)), **sectors)
+
+
+def on_panel(codebook: Codebook, layout: ArrayLayout) -> Codebook:
+    """Return a file's weights on a panel that the file does not describe. The strongest serves."""
+    if codebook.layout == layout:
+        return codebook
+    if codebook.num_ant != layout.num_ant:
+        raise refusal("the panel's antennas", layout.num_ant, f"the file's {codebook.num_ant}")
+    if not codebook.is_linear:
+        raise refusal("panel", layout, "left out, since the file has an array of its own")
+    return Codebook(codebook.weights, layout=layout, delays=codebook.delays)
 
 
 def worst_gain_db(

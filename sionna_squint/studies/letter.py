@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..progress import progress_of
 from ..sweeps import SweepResults, sweep
 from ..sweeps.folder import SweepFolder
 from ..sweeps.results import write_csv
@@ -19,6 +20,7 @@ from ..theory.ber import uncoded_ber
 from ..theory.bound import se_upper_bound
 from ..theory.ideal import ideal_se
 from ..validation import FloatArray
+from ..workers import count_workers, spread
 from .setting import DESIGNED, Setting
 from .sources import stored_designs
 
@@ -86,40 +88,26 @@ def agrees(row: Row) -> bool:
     return row["low"] * (1 - 1e-5) <= row["analytic"] <= row["high"] * (1 + 1e-5)
 
 
-def run_letter(setting: Setting, out: str | os.PathLike[str], *, progress: bool = True) -> Report:
-    """Run the three sweeps under `out`, or resume or grow them, and write the tables there."""
-    out = Path(out)
+def run_letter(
+    setting: Setting, out: str | os.PathLike[str], *, progress: bool = True, workers: int | None = 1
+) -> Report:
+    """Run the three sweeps under `out`, or resume or grow them, and write the tables there.
+
+    With more `workers` than one, a second process measures the SE. The results are the same.
+    """
+    out, count = Path(out), min(count_workers(workers), 2)
     out.mkdir(parents=True, exist_ok=True)
     setting = replace(setting, stored=stored_designs(*(out / folder for folder in _FOLDERS)))
-    with progress_bar(progress) as bar:
-        for squint in bar.track(setting.measured_squints, description="Codebooks"):
-            for name in DESIGNED:
-                setting.codebook(name, squint)
-    measure = partial(_measure, setting, out, progress)
-    # The coded link has every setting, so it is the first to refuse a folder or a code rate.
-    coded = measure(
-        "coded",
-        "Coded BER",
-        [setting.squint],
-        setting.ebno_range(coded=True),
-        setting.num_draws // _CODED_SHARE,
-        coderate=setting.coderate,
+    jobs = [
+        partial(_error_rates, setting, out, progress),
+        partial(_spectral_efficiency, setting, out, progress and count == 1),
+    ]
+    with progress_of("", False):
+        found = {name: part for _, (name, part) in spread(jobs, count)}
+    se, uncoded, coded = (found[folder] for folder in _FOLDERS)
+    se_curves, ber_curves, outage_curves = (
+        found.get(f"{name}_curves", {}) for name in ("se", "ber", "outage")
     )
-    levels = setting.ebno_range(coded=False)
-    uncoded = measure("uncoded", "Uncoded BER", [setting.squint], levels, setting.num_draws)
-    # A link with many rays picks its beams at its own noise, which must be that of the SE.
-    ebno_db = setting.snr_db - 10 * math.log10(setting.num_bits_per_symbol)
-    se = measure(
-        "se", "SE", setting.measured_squints, [round(ebno_db, 4)], setting.num_draws // _SE_SHARE
-    )
-    se_curves: Curves = {}
-    ber_curves: Curves = {}
-    outage_curves: Curves = {}
-    if setting.has_theory:
-        with progress_bar(progress) as bar:
-            curves = bar.track(_se_curves(setting), len(setting.names) + 4, description="Theory")
-            se_curves, ber_curves = dict(curves), dict(_ber_curves(setting))
-        outage_curves = dict(_outage_curves(setting))
     summary = [
         *_summarise("se", se, "se", se_curves),
         *_summarise("uncoded_ber", uncoded, "ber", ber_curves),
@@ -131,6 +119,34 @@ def run_letter(setting: Setting, out: str | os.PathLike[str], *, progress: bool 
         _write_curves(out / "se_curves.csv", ("curve", "squint_factor", "se"), se_curves)
         _write_curves(out / "outage_curves.csv", ("curve", "ebno_db", "outage"), outage_curves)
     return Report(setting, se, uncoded, coded, se_curves, ber_curves, summary, outage_curves)
+
+
+def _error_rates(setting: Setting, out: Path, progress: bool) -> Iterator[tuple[str, Any]]:
+    measure, band = partial(_measure, setting, out, progress), [setting.squint]
+    # The coded link has every setting, so it is the first to refuse a folder or a code rate.
+    levels, draws = setting.ebno_range(coded=True), setting.num_draws // _CODED_SHARE
+    yield "coded", measure("coded", "Coded BER", band, levels, draws, setting.coderate)
+    levels = setting.ebno_range(coded=False)
+    yield "uncoded", measure("uncoded", "Uncoded BER", band, levels, setting.num_draws)
+    if setting.has_theory:
+        yield "ber_curves", dict(_ber_curves(setting))
+        yield "outage_curves", dict(_outage_curves(setting))
+
+
+def _spectral_efficiency(setting: Setting, out: Path, progress: bool) -> Iterator[tuple[str, Any]]:
+    squints, draws = setting.measured_squints, setting.num_draws // _SE_SHARE
+    with progress_bar(progress) as bar:
+        for squint in bar.track(squints, description="Codebooks"):
+            for name in DESIGNED:
+                setting.codebook(name, squint)
+    # A link with many rays picks its beams at its own noise, which must be that of the SE.
+    ebno_db = round(setting.snr_db - 10 * math.log10(setting.num_bits_per_symbol), 4)
+    yield "se", _measure(setting, out, progress, "se", "SE", squints, [ebno_db], draws)
+    if setting.has_theory:
+        with progress_bar(progress) as bar:
+            count = len(setting.names) + 4
+            curves = dict(bar.track(_se_curves(setting), count, description="Theory"))
+        yield "se_curves", curves
 
 
 def _write_curves(path: Path, columns: tuple[str, str, str], curves: Curves) -> None:

@@ -35,7 +35,14 @@ def test_simulate_puts_the_link_beside_the_theory(cli):
     outage = pd.read_csv("run/outage_curves.csv").query("curve == 'DFT' and ebno_db == 0")["outage"]
     expected = sq.outage_probability(sq.dft_codebook(32, 32), 0.1, 0, num_bits_per_symbol=4)
     assert outage.tolist() == [pytest.approx(expected)]
-    assert "analytic values lie in their interval" in printed.out
+    flat = sq.average_se(sq.dft_codebook(32, 32), 0.0)
+    cost, _, hybrid, agreement = printed.out.splitlines()[-4:]
+    assert f"{se['DFT'] / flat - 1:+.0%}: from {flat:.2f} bit/s/Hz without squint" in cost
+    assert f"wins back {(se['hybrid'] - se['DFT']) / (flat - se['DFT']):.0%}" in hybrid
+    assert "Theory and simulation agree" in agreement
+
+    cli(f"{line} --out shared --workers 2")
+    pd.testing.assert_frame_equal(pd.read_csv("shared/summary.csv"), table, rtol=1e-6)
 
     assert "another folder" in cli(f"{line} --seed 1", 2).err
     assert "run/coded" in cli("plot run", 2).err
@@ -51,6 +58,7 @@ def test_simulate_shows_no_theory_for_a_cdl_channel(cli, fake_units):
     assert sq.load_sweep("run/se").settings["channel"] == "cdl-d"
     assert "8 antennas, 4 beams" in printed
     assert "its own sector" in printed
+    assert "bit/s/Hz at a squint factor of 0.01 to" in printed
 
 
 def test_sweep_passes_its_options_on_and_resumes(cli, fake_units):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sionna_squint as sq
+from sionna_squint.studies.conclusions import conclusions
 from sionna_squint.studies.figures import _se_figure
 from sionna_squint.studies.letter import IDEAL, Report
 from sionna_squint.studies.setting import Setting
@@ -25,6 +26,15 @@ def test_dft_wins_only_beyond_both_intervals():
     report = Report(Setting(), None, None, None, {}, {}, summary)
     assert list(report.dft_wins()) == [(summary[0], summary[1]), (summary[3], summary[5])]
     assert report.agreement == (1, 2)
+
+
+@pytest.mark.parametrize(("misses", "verdict"), [(4, "agree: 29"), (6, "disagree: only 27")])
+def test_the_conclusion_tells_chance_from_disagreement(misses, verdict):
+    summary = [row("se", "DFT", 0, 1, 2.0 * (i < misses)) for i in range(33)]
+    curves = dict.fromkeys(("DFT", "analog", "hybrid"), ([0, 0.05], [6.0, 6.0]))
+    lines = list(conclusions(Report(Setting(), None, None, None, curves, {}, summary)))
+    assert f"simulation {verdict} of 33" in lines[-1]
+    assert "wins back" not in lines[1]
 
 
 @pytest.mark.parametrize("carrier", [28e9, 60.48e9, 1e11 / 3])
