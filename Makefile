@@ -55,7 +55,8 @@ bench: $(call stamp,bench)
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/precoding.py
 	$(BIN)/python benchmarks/design.py
-	$(BIN)/python benchmarks/outage.py
+	$(BIN)/python benchmarks/panels.py
+	$(BIN)/python benchmarks/estimation.py
 	$(BIN)/python benchmarks/near_field.py
 	$(BIN)/python benchmarks/training.py
 	$(BIN)/python benchmarks/reading.py
