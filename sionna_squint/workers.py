@@ -1,5 +1,6 @@
 """Spread jobs over processes. The caller's process works too, so starting others costs no time."""
 
+import importlib
 import itertools
 import multiprocessing
 import os
@@ -22,7 +23,7 @@ Job = Callable[[], Iterable[Result]]
 
 # One beam can take a gigabyte.
 _MOST_BY_DEFAULT = 8
-_SECONDS_ALONE, _IDLE_SECONDS = 0.1, 60
+_SECONDS_ALONE, _IDLE_SECONDS = 0.05, 60
 _JOBS_AHEAD = 3
 
 
@@ -99,7 +100,7 @@ def _follow() -> None:
 
 
 def _load() -> None:
-    import scipy.optimize  # noqa: F401
+    importlib.import_module(".design.optimal", __package__)  # What most jobs need.
 
 
 def _run(job: bytes) -> tuple[list[Any], list[Any]]:

@@ -39,7 +39,7 @@ from .phase_grid import check_phase_bits
 OBJECTIVES = ("mean", "min")
 # Delays of any sensible length change nothing over a narrower band.
 _LEAST_SQUINT_FOR_DELAYS = 1e-9
-_MEAN_RUN, _LEAD_IN_STRIDE = 256, 8
+_MEAN_RUN, _LEAD_IN_STRIDE, _HEAD_START = 256, 8, 0.5
 _Found = tuple[ComplexArray, FloatArray, float]
 
 
@@ -211,5 +211,7 @@ class _Designer:
 def _run_edges(problems: list[CellProblem]) -> list[int]:
     """Cut the cells into runs that take about equally long, with their lead-ins."""
     work = np.cumsum([(problem.beamwidths + 20) ** 2 for problem in problems])
-    shares = np.linspace(0, 1, max(len(problems) // _MEAN_RUN, 1) + 1) ** 0.65
+    count = max(len(problems) // _MEAN_RUN, 1)
+    # The first run has no lead-in, and waits for no process to start.
+    shares = np.append(0, np.linspace(_HEAD_START, 1, count + 1)[1:])
     return work.searchsorted(shares * work[-1], "right").tolist()

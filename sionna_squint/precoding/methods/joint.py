@@ -24,7 +24,11 @@ def design(problem: Problem) -> Analog:
     # A stream that gets no power pulls on no beam, and rounding undoes part of any climb.
     is_rough = setting.stage in _AT_EQUAL_POWER or setting.phase_bits is not None
     if is_rough if setting.from_baselines is None else setting.from_baselines:
-        starts.append(best_of(response, _baselines(problem)))
+        baseline = best_of(response, _baselines(problem))
+        if setting.phase_bits is not None and setting.stage not in _AT_EQUAL_POWER:
+            # The start that leads before rounding often trails after it.
+            return best_of(response, [climb(response, starts, setting.num_iterations), baseline])
+        starts.append(baseline)
     if setting.stage in _AT_EQUAL_POWER:
         equal = replace(setting, stage=_AT_EQUAL_POWER[setting.stage])
         starts = [best_of(response, starts), design(replace(problem, setting=equal))]
