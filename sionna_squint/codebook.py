@@ -122,7 +122,7 @@ class Codebook:
 
     @property
     def delays_or_zeros(self) -> FloatArray:
-        """`delays`, [num_beams, num_ant] in carrier periods, or zeros without delay lines."""
+        """`delays`, [num_beams, num_ant] in carrier periods, or zeros without TTDs."""
         return np.broadcast_to(0.0, self.weights.shape) if self.delays is None else self.delays
 
     @property
@@ -312,7 +312,7 @@ class Codebook:
             if isinstance(design.get(key), int | float):
                 design[key] *= ratio
         turns = np.exp(-2j * np.pi * (ratio - 1) * self.delays_or_zeros)
-        # The lines turn the phases off their grid.
+        # The TTDs turn the phases off their grid.
         for key in ("squint_factor", "certified", *["phase_bits"] * bool((turns != 1).any())):
             design.pop(key, None)
         return self.replace(
@@ -327,7 +327,9 @@ class Codebook:
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write the codebook atomically, in the format that the extension names.
 
-        `options` are those of `sionna_squint.formats.save_codebook`.
+        `options` are `format`, `variable`, `beams`, `conjugate`, `values`, `phase_bits`,
+        `carrier_frequency` and `phases_include_delay`. They describe the file as they do for
+        `load_codebook`; see `sionna_squint.formats.save_codebook`.
         """
         from .formats import save_codebook  # The formats build on this module.
 

@@ -37,19 +37,19 @@ def clustered_rays(
     zenith_deg: tuple[float, float] | None = None,
     xpr_db: float = 0.0,
 ) -> Rays:
-    """Return independent draws of the clustered (Saleh-Valenzuela) channel, one for each receiver.
+    """Return independent realisations of the clustered (Saleh-Valenzuela) channel, one a receiver.
 
     A cluster has a uniform delay and, at each end, uniform mean angles. Its rays share that delay,
     and lie about those angles by a Laplace law. Their gains are complex Gaussian and of equal mean
     power, which sums to 1 over the rays and on average over the pairs of polarisations.
 
     Args:
-        num_rx: the number of draws. More of them leave the first ones as they were.
+        num_rx: the number of realisations. More of them leave the first ones as they were.
         carrier_frequency: in Hz.
-        seed: fixes the draws. Their angles and delays do not depend on the arrays.
+        seed: fixes them. Their angles and delays do not depend on the arrays.
         tx_array, rx_array: an `ArrayLayout`, or positions in metres, [num_ant, 3]. The elements
             are isotropic. By default one antenna.
-        num_clusters, rays_per_cluster: of each draw.
+        num_clusters, rays_per_cluster: of each realisation.
         spread_deg: the standard deviation of a ray's angle about its cluster's.
         max_delay: in seconds. The clusters' delays lie from 0 to this.
         sector_deg: the range of the clusters' azimuths, at both ends.

@@ -1,4 +1,4 @@
-"""Stand-ins for Sionna's `GenerateOFDMChannel` and `OFDMChannel` that keep the squint."""
+"""Drop-in replacements for Sionna's `GenerateOFDMChannel` and `OFDMChannel`."""
 
 from typing import Any
 

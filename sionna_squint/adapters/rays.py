@@ -349,9 +349,10 @@ def load_rays(
             has the name which its program gave it.
         carrier_frequency: of the trace, in Hz. None of these formats records it.
         link: which links of Q-D's JSON to read, by TX, (TX, RX) or (TX, RX, PAA_TX, PAA_RX). By
-            default all from node 0.
+            default all from node 0, each of whose arrays is a transmitter.
         **options: those of `Rays.from_table`, such as `tx_array` and `tx_power_dbm`. For Q-D,
             `phases_include_delay` is its `enablePhaseOutput`, by default told from the phases.
+            With it a phase is already the whole lag, and only its sign changes.
     """
     format = ray_file.format_by_name(path) if format is None else format
     if format is None:

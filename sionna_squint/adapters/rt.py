@@ -1,4 +1,4 @@
-"""The stand-in for Sionna RT's `Paths.cfr`."""
+"""The drop-in replacement for Sionna RT's `Paths.cfr`."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""What the stand-ins and the link need of a channel model, whatever made its rays."""
+"""What the drop-in replacements and the link need of a channel model, whatever made its rays."""
 
 import warnings
 from typing import Any

@@ -1,4 +1,4 @@
-"""What the stand-ins for Sionna's channel blocks share."""
+"""What the drop-in replacements for Sionna's channel blocks share."""
 
 import warnings
 from typing import Any

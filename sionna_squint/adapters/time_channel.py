@@ -1,4 +1,4 @@
-"""Stand-ins for Sionna's `GenerateTimeChannel` and `TimeChannel` that keep the squint."""
+"""Drop-in replacements for Sionna's `GenerateTimeChannel` and `TimeChannel`."""
 
 import math
 from types import SimpleNamespace

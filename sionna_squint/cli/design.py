@@ -59,7 +59,7 @@ def design(
         parsed(quantities.counts, "N|HxV", "TTDs (true-time delays).", "--delays", "--num-delays"),
     ] = None,
     max_delay: Annotated[
-        str | None, typer.Option(metavar="DELAY", help=f"Of a line: {_DELAY}")
+        str | None, typer.Option(metavar="DELAY", help=f"Of a TTD: {_DELAY}")
     ] = None,
     delay_step: Annotated[str | None, typer.Option(metavar="DELAY", help="Likewise.")] = None,
     sector_deg: Annotated[

@@ -58,7 +58,10 @@ def evaluate(
     panel: options.Panel = None,
     dual: options.Dual = False,
 ) -> None:
-    """Show how a codebook fares under squint, and plot its beams."""
+    """Show how a codebook fares under squint, and plot its beams.
+
+    A worst gain below -60 dB reads "null". With --bands, each band gets its own SE.
+    """
     from ..bands import Bands
     from ..cells import sector_deg
     from ..plots import figure_format
@@ -115,7 +118,7 @@ def evaluate(
         span = f"from {rings.edges[0]:.4g} to {rings.edges[-1]:.4g} m"
         print(f"They are {span} away, uniform in the inverse. DFT has one beam for each angle.")
     elif found.optimum_se is not None:
-        print("The optimum is that of beams without delay lines, on equally likely cells.")
+        print("The optimum is that of beams without TTDs, on equally likely cells.")
     if power_limit == "antenna":
         print("In every figure, no antenna passes its power in an analog beam.")
     if not no_plot:

@@ -39,7 +39,7 @@ Columns = Annotated[
     parsed(quantities.columns, "COLUMN=KIND", "What columns hold, as in channel=element,5=label."),
 ]
 PhasesIncludeDelay = Annotated[
-    bool | None, typer.Option(help="Whether a hardware table's phases include the delay lines'.")
+    bool | None, typer.Option(help="Whether a hardware table's phases include the TTDs'.")
 ]
 
 

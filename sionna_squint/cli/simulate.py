@@ -67,7 +67,7 @@ def simulate(
 
     Prints simulated beside analytic values, and writes CSV tables and PNG figures. The defaults
     are the setting of Yu et al. at 28 GHz, with a squint factor of 0.05. The same command resumes.
-    With more draws, other Eb/N0 values, another band or a fourth codebook, it runs only what is
+    With more users, other Eb/N0 values, another band or a fourth codebook, it runs only what is
     new.
     """
     from ..formats import load_codebook

@@ -76,7 +76,9 @@ def sweep(
         float, typer.Option("--azimuth", help="Of a CDL channel, in degrees off broadside.")
     ] = 45.0,
     fft_size: Annotated[int, typer.Option(help="Subcarriers.")] = 256,
-    num_ofdm_symbols: Annotated[int, typer.Option("--ofdm-symbols", help="In a draw.")] = 2,
+    num_ofdm_symbols: Annotated[
+        int, typer.Option("--ofdm-symbols", help="In a channel realisation.")
+    ] = 2,
     beam_training: Annotated[
         str | None,
         typer.Option(
@@ -110,7 +112,7 @@ def sweep(
     min_draws: Annotated[int, typer.Option(help="Before the target can stop a point.")] = 1000,
     max_draws: Annotated[int, typer.Option(help="The cap of a point.")] = 100_000,
     draws_per_unit: Annotated[int, typer.Option(help="Between checkpoints.")] = 1000,
-    batch_size: Annotated[int, typer.Option(help="Draws in one call of the link.")] = 100,
+    batch_size: Annotated[int, typer.Option(help="Realisations in one call of the link.")] = 100,
     precision: Annotated[str, typer.Option(metavar="NAME", help="single or double.")] = "single",
     jit_compile: Annotated[
         bool, typer.Option("--compile/--no-compile", help="Compiling pays in long runs.")
@@ -123,9 +125,9 @@ def sweep(
 ) -> None:
     """Measure SE, BER and BLER over codebooks, bandwidths and Eb/N0.
 
-    A draw is one resource grid sent to one random user. After an interruption, the same command
-    resumes and gives the same counts. With more points, a higher cap or a higher target, it runs
-    only what the folder lacks.
+    The options count channel realisations as draws: each is one resource grid sent to one random
+    user. After an interruption, the same command resumes and gives the same counts. With more
+    points, a higher cap or a higher target, it runs only what the folder lacks.
     """
     from .. import sweeps
     from ..studies.sources import sweep_sources

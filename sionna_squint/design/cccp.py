@@ -63,6 +63,10 @@ def cccp_codebook(
     `history` holds each beam's SE at the start and after each step. `optimal_codebook` solves the
     same problem far faster, and proves its result.
 
+    The analog iteration lets amplitudes fall below their limit, so its history is that of the best
+    beam so far with equal ones. A step that fails is solved again by a second solver. If that fails
+    too, the beam keeps its best weights and a RuntimeWarning says so.
+
     Args:
         num_ant: the elements of the uniform linear array.
         num_beams: the number of equally likely cells.

@@ -1,4 +1,4 @@
-"""True-time-delay lines: which antennas each one feeds, and which delays it can take."""
+"""True-time delays (TTDs), or lines: the antennas that each feeds, and the delays it can take."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _SHORTEST, _LONGEST = 1e-4, 1e9
 
 @dataclass(frozen=True)
 class DelayLines:
-    """Lines that each feed a run of neighbouring antennas. Delays are in carrier periods."""
+    """TTDs that each feed a run of neighbouring antennas. Delays are in carrier periods."""
 
     num_ant: int
     count: int
@@ -32,7 +32,7 @@ class DelayLines:
     def checked(
         cls, num_ant: int, num_delays: int, max_delay: float | None, delay_step: float | None
     ) -> "DelayLines":
-        """Return the lines for a user's arguments, or refuse them."""
+        """Return the TTDs for a user's arguments, or refuse them."""
         count = check_integer("num_delays", num_delays, 1, num_ant)
         if max_delay is not None:
             max_delay = _checked_periods("max_delay", max_delay, zero_allowed=True)
@@ -44,7 +44,7 @@ class DelayLines:
     def optional(
         cls, num_ant: int, num_delays: int | None, max_delay: float | None, delay_step: float | None
     ) -> "DelayLines":
-        """Return `checked`, or without `num_delays` one line, which is as good as none."""
+        """Return `checked`, or without `num_delays` one TTD, which is as good as none."""
         for name, value in (("max_delay", max_delay), ("delay_step", delay_step)):
             if value is not None and num_delays is None:
                 raise refusal(name, value, "left out when num_delays is")
@@ -52,12 +52,12 @@ class DelayLines:
 
     @property
     def line_of(self) -> IntArray:
-        """Each antenna's line, [num_ant]. The runs differ in length by one at most."""
+        """Each antenna's TTD, [num_ant]. The runs differ in length by one at most."""
         return np.arange(self.num_ant) * self.count // self.num_ant
 
     @property
     def longest(self) -> float:
-        """The longest delay that a line can take."""
+        """The longest delay that a TTD can take."""
         if self.max_delay is None:
             return math.inf
         if self.step is None:
@@ -65,11 +65,11 @@ class DelayLines:
         return min(self.max_delay, math.floor(self.max_delay / self.step + 1e-9) * self.step)
 
     def of(self, delays: FloatArray) -> FloatArray:
-        """Return each line's delay, [count], from each antenna's, [num_ant]."""
+        """Return each TTD's delay, [count], from each antenna's, [num_ant]."""
         return delays[np.searchsorted(self.line_of, np.arange(self.count))]
 
     def centres(self, positions: FloatArray) -> FloatArray:
-        """Return the mean position of each line's antennas, [count]."""
+        """Return the mean position of each TTD's antennas, [count]."""
         return np.bincount(self.line_of, positions) / np.bincount(self.line_of)
 
     def nearest(self, wanted: FloatArray) -> FloatArray:

@@ -32,7 +32,7 @@ _HALVINGS = 3
 
 
 def best_within(search: LinearSearch, hardware: Hardware, lines: DelayLines) -> Beam:
-    """Return the best beam for this hardware or any that it contains, within the lines' limits."""
+    """Return the best beam for this hardware or any that it contains, within the TTDs' limits."""
 
     def with_lines(best: Beam) -> Beam:
         for kind in (hardware, *hardware.plainer()):
@@ -40,14 +40,14 @@ def best_within(search: LinearSearch, hardware: Hardware, lines: DelayLines) -> 
                 best = _Ladder(search, replace(lines, count=kind.num_lines)).best(kind, best)
         return best
 
-    # Where the lines pass the bound for flat beams, those need no search of their phase grids.
+    # Where the TTDs pass the bound for frequency-flat beams, those need no further search.
     bound = Beam(np.empty(0, complex), np.empty(0), search.flat_bound)
     found = with_lines(bound)
     return with_lines(search.best(replace(hardware, num_lines=1))) if found is bound else found
 
 
 class _Ladder:
-    """One cell's beams behind lines of a given count, range and step."""
+    """One cell's beams behind TTDs of a given count, range and step."""
 
     def __init__(self, search: LinearSearch, lines: DelayLines) -> None:
         self._search, self._lines = search, lines
@@ -93,7 +93,7 @@ class _Ladder:
         return best
 
     def _admitted(self, falling: Sequence[float]) -> Iterator[tuple[float, float]]:
-        """Yield the intervals between these ranges that hold a delay which the lines can take."""
+        """Yield the intervals between these ranges that hold a delay which the TTDs can take."""
         for high, low in itertools.pairwise(falling):
             if _up_to(self._lines, high).longest > low:
                 yield float(low), float(high)
@@ -149,7 +149,7 @@ class _Path:
         return self._search.judged(self._form.weights(self._form.point(weights)), delays)
 
     def best(self, lines: DelayLines, best: Beam) -> Beam:
-        """Return the best of `best` and the points that the lines admit, on their steps."""
+        """Return the best of `best` and the points that the TTDs admit, on their steps."""
         if self._top.value <= best.value:
             return best
         lines = _up_to(lines, self._hardware.max_delay)

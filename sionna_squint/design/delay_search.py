@@ -107,7 +107,7 @@ def delay_bound(problem: CellProblem, objective: str, rng: np.random.Generator) 
 
 
 def fits_in_memory(problem: CellProblem, lines: DelayLines, objective: str) -> bool:
-    """Return whether `check_delay_size` lets these lines pass."""
+    """Return whether `check_delay_size` lets these TTDs pass."""
     steering = steering_delays(problem, lines)[lines.line_of]
     return _entries(problem, steering, objective) <= MAX_CHANNEL_ENTRIES
 
@@ -116,7 +116,7 @@ def check_delay_size(problem: CellProblem, lines: DelayLines, objective: str) ->
     """Refuse a cell whose channel over angles and frequencies would not fit in memory."""
     entries = _entries(problem, steering_delays(problem, lines)[lines.line_of], objective)
     if entries > MAX_CHANNEL_ENTRIES:
-        allowed = f"at most {MAX_CHANNEL_ENTRIES} (use more beams or delay lines, or less num_ant)"
+        allowed = f"at most {MAX_CHANNEL_ENTRIES} (use more beams or TTDs, or less num_ant)"
         raise refusal("angles times frequencies times antennas for one beam", entries, allowed)
 
 

@@ -1,4 +1,4 @@
-"""Plain steering by delay lines and phase shifters: the usual cure for squint."""
+"""Plain steering by TTDs and phase shifters: the usual cure for squint."""
 
 import numpy as np
 
@@ -23,12 +23,12 @@ def delay_steering_codebook(
 ) -> Codebook:
     """Return the beams of `dft_codebook`, with each subarray delayed towards its cell's centre.
 
-    The design needs no bandwidth. With a line for each antenna, the beams do not squint at all.
+    The design needs no bandwidth. With a TTD for each antenna, the beams do not squint at all.
 
     Args:
         num_ant, num_beams, spacing, sector_deg, users: as in `dft_codebook`.
-        num_delays: the true-time-delay lines, each feeding a run of neighbouring antennas.
-        max_delay: the longest delay of a line, in carrier periods (seconds times `f_c`).
+        num_delays: the TTDs, each feeding a run of neighbouring antennas.
+        max_delay: the longest delay of a TTD, in carrier periods (seconds times `f_c`).
         delay_step: every delay is a multiple of this, in carrier periods.
 
     >>> delay_steering_codebook(4, 2, 2).delays

@@ -22,7 +22,7 @@ from .order import Beam, Hardware, OrderedSearch, best_of
 
 
 class LinearSearch(OrderedSearch):
-    """Searches one cell, given its best flat hybrid beam. Delays are not on steps."""
+    """Searches one cell, given its best frequency-flat hybrid beam. Delays are not on steps."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class LinearSearch(OrderedSearch):
         self._last_sampled: tuple[FloatArray, SampledBeam] | None = None
 
     def lines(self, hardware: Hardware) -> DelayLines:
-        """Return the hardware's delay lines."""
+        """Return the hardware's TTDs."""
         return DelayLines(self.problem.num_ant, hardware.num_lines, hardware.max_delay, None)
 
     def search(self, hardware: Hardware, rng: np.random.Generator) -> list[Beam]:
@@ -113,7 +113,7 @@ class LinearSearch(OrderedSearch):
         return self._bounds[count] > value
 
     def _subarray_bound(self, count: int) -> float:
-        """Return a bound for `count` lines: at best, the subarrays add up in phase everywhere."""
+        """Return a bound for `count` TTDs: at best, the subarrays add up in phase everywhere."""
         size = math.ceil(self.problem.num_ant / count)
         one = replace(self.problem, num_ant=size, snr=self.problem.snr * count)
         rng = np.random.default_rng(0)

@@ -39,7 +39,7 @@ def near_field_codebook(
     """Return beams with the best mean SE that a search finds over angle, distance and the band.
 
     The cells and their order are those of `polar_codebook`. `gap` holds each beam's distance to a
-    bound that no flat beam passes or, with delay lines, no separate beam on each subcarrier, in
+    bound that no frequency-flat beam passes or, with TTDs, no separate beam on each subcarrier, in
     bit/s/Hz. In the near field one beam often cannot reach that bound. `design["certified"]` says
     whether all are within 1e-4 of it.
 
@@ -72,7 +72,7 @@ def near_field_codebook(
     lines = DelayLines.optional(focused.num_ant, num_delays, max_delay, delay_step)
     hardware = checked_hardware(architecture, phase_bits, lines, squint_factor)
     designer = NearDesigner(hardware, lines, 10 ** (snr_db / 10))
-    # Reversed elements serve the opposite angle, if the delay lines' runs survive the reversal.
+    # Reversed elements serve the opposite angle, if the TTDs' runs survive the reversal.
     runs = np.bincount(lines.line_of)
     mirrors = is_symmetric(focused.angular_geometry("a design")[0]) and (runs == runs[::-1]).all()
     first = num_beams // 2 if mirrors else 0

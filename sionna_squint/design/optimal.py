@@ -67,8 +67,8 @@ def optimal_codebook(
     `gap` holds each beam's proven greatest distance to the global optimum, in bit/s/Hz, and
     `design["certified"]` says whether all are within 1e-4. Hybrid beams without phase bits or
     delays are, or else a RuntimeWarning says so. For other hardware the beams are the best that a
-    search finds, and `gap` is their distance to the bound for flat hybrid beams or, with delay
-    lines, for a separate beam on each subcarrier. More phase bits, free amplitudes, a longer
+    search finds, and `gap` is their distance to the bound for frequency-flat hybrid beams or, with
+    TTDs, for a separate beam on each subcarrier. More phase bits, free amplitudes, a longer
     `max_delay` or a multiple of `num_delays` never give a worse beam.
 
     Args:
@@ -79,11 +79,11 @@ def optimal_codebook(
         architecture: "hybrid" for free amplitudes, "analog" for equal ones.
         phase_bits: 1 to 8 puts every phase on a multiple of `2 pi / 2^phase_bits`. The amplitudes
             follow `architecture`: for phase shifters alone, pass "analog" too.
-        num_delays: true-time-delay lines, each feeding a run of neighbouring antennas.
+        num_delays: true-time delays (TTDs), each feeding a run of neighbouring antennas.
         seed: for the starts of the search.
         objective: "mean" for the mean SE over a cell and the band, "min" for the least gain there.
             With "min", `gap` refers to the SE at that least gain.
-        max_delay: the longest delay of a line, in carrier periods (seconds times `f_c`).
+        max_delay: the longest delay of a TTD, in carrier periods (seconds times `f_c`).
         delay_step: every delay is a multiple of this, in carrier periods.
         spacing, sector_deg, users: as in `dft_codebook`.
         progress: whether to show a progress bar. By default, on a terminal or in Jupyter.
@@ -149,7 +149,7 @@ def optimal_codebook(
 def checked_hardware(
     architecture: str, phase_bits: int | None, lines: DelayLines, squint_factor: float
 ) -> Hardware:
-    """Return the hardware to search for, without delay lines that could change nothing."""
+    """Return the hardware to search for, without TTDs that could change nothing."""
     delays_matter = lines.longest > 0 and squint_factor > _LEAST_SQUINT_FOR_DELAYS
     return Hardware(
         check_choice("architecture", architecture, ARCHITECTURES),
@@ -160,7 +160,7 @@ def checked_hardware(
 
 @dataclass(frozen=True)
 class _Designer:
-    """Finds each cell's weights, [num_ant], each line's delay, and the gap."""
+    """Finds each cell's weights, [num_ant], each TTD's delay, and the gap."""
 
     hardware: Hardware
     lines: DelayLines

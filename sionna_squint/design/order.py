@@ -19,7 +19,7 @@ from .phase_grid import MAX_BITS, ROUGH_BITS, best_on_grid
 
 @dataclass(frozen=True)
 class Hardware:
-    """What a beam may use. One delay line is as good as none. Delays are in carrier periods."""
+    """What a beam may use. One TTD is as good as none. Delays are in carrier periods."""
 
     architecture: str
     phase_bits: int | None = None
@@ -31,7 +31,7 @@ class Hardware:
         return self.architecture == "analog"
 
     def plainer(self) -> Iterator["Hardware"]:
-        """Yield the hardware with equal amplitudes or lines that nest, on the same phase grid."""
+        """Yield the hardware with equal amplitudes or TTDs that nest, on the same phase grid."""
         for count in range(self.num_lines, 0, -1):
             for architecture in dict.fromkeys([self.architecture, "analog"]):
                 other = replace(self, architecture=architecture, num_lines=count)
@@ -142,7 +142,7 @@ class OrderedSearch(ABC):
         return self.judged(weights, delays)
 
     def own(self, hardware: Hardware) -> Beam:
-        """Return the best beam for these amplitudes and lines, on this grid or a coarser one."""
+        """Return the best beam for these amplitudes and TTDs, on this grid or a coarser one."""
         if hardware not in self._found:
             starts, bits = self.starts(hardware), hardware.phase_bits
             if bits is not None:

@@ -50,8 +50,8 @@ def planar_dft_codebook(
         layout: the elements, in the order of the channel's antenna axis (see `array_layout`).
         num_beams: the numbers of cells along y and along z, for each polarisation.
         num_delays: the tiles along y and along z, each a block of neighbouring columns and rows
-            behind one true-time-delay line. Here each is delayed towards the cell's centre.
-        max_delay: the longest delay of a line, in carrier periods (seconds times `f_c`).
+            behind one TTD. Here each is delayed towards the cell's centre.
+        max_delay: the longest delay of a TTD, in carrier periods (seconds times `f_c`).
         delay_step: every delay is a multiple of this, in carrier periods.
         sector_deg: two angles whose sines bound `phi`: azimuths, at the array's height.
         vertical_sector_deg: two elevations above the horizon, whose sines bound `psi`.
@@ -97,20 +97,19 @@ def planar_codebook(
     """Return squint-aware beams for the cells of `planar_dft_codebook`, in its order.
 
     Each beam is the better, in mean SE over its cell and the band, of the Kronecker product of two
-    linear designs and a joint design over all elements. With delay lines, the joint design climbs
+    linear designs and a joint design over all elements. With TTDs, the joint design climbs
     weights and delays together, and is never below the same hardware without them or, with
     continuous phases, `planar_dft_codebook` behind them.
 
-    A joint design without `num_delays` has a `gap`: each beam's greatest distance to the best flat
-    hybrid beam in bit/s/Hz, from a concavity bound and with the quadrature's doubt added. It is 0
-    for a cell without users.
+    A joint design without `num_delays` has a `gap`: each beam's greatest distance to the best
+    frequency-flat hybrid beam in bit/s/Hz, from a concavity bound and with the quadrature's doubt
+    added. It is 0 for a cell without users.
 
     Args:
         layout, num_beams, num_delays, max_delay, delay_step, sector_deg, vertical_sector_deg: as in
             `planar_dft_codebook`.
         squint_factor, snr_db, architecture, phase_bits, seed, progress, workers: as in
-            `optimal_codebook`.
-            Analog beams have equal amplitudes over the polarisation that they drive.
+            `optimal_codebook`. Analog beams have equal amplitudes over their own polarisation.
         joint: False keeps the Kronecker products, for hardware that weights rows and columns.
             A tile's delay is then the sum of its column's and its row's.
     """

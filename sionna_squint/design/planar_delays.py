@@ -1,4 +1,4 @@
-"""Delay lines that each feed a tile of a panel, and the search for beams behind them."""
+"""TTDs that each feed a tile of a panel, and the search for beams behind them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ _MAX_LEGS = 3
 
 
 class Tiles:
-    """The lines of the elements at `positions`, [num_elements, 2], for a user's arguments.
+    """The TTDs of the elements at `positions`, [num_elements, 2], for a user's arguments.
 
     Attributes:
         axes: the tiles along y as runs of columns, and along z as runs of rows.
@@ -109,7 +109,7 @@ def best_with_delays(
 def _climbed(
     cell: PlanarCell, lines: DelayLines, hardware: Hardware, weights: ComplexArray, at: FloatArray
 ) -> Beam:
-    """Return the local optimum above weights and each line's delay, with the delays on steps."""
+    """Return the local optimum above weights and each TTD's delay, with the delays on steps."""
     form, reach = form_of(hardware.architecture), reach_in(cell)
     for _ in range(_MAX_LEGS):
         rule = cell.over_band(1.0, at[lines.line_of], reach)

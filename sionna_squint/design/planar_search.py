@@ -66,7 +66,7 @@ class _FlatSearch(OrderedSearch):
         return [self.judged(self._product(hardware), self._no_delays)] if self._product else []
 
     def stream(self) -> np.random.Generator:
-        """Return random numbers that no search without delay lines draws."""
+        """Return random numbers that no search without TTDs draws."""
         return self._rng(Hardware("hybrid", num_lines=2))
 
 
@@ -74,7 +74,7 @@ class _FlatSearch(OrderedSearch):
 class PlanarDesigner:
     """Designs beams for the elements of one polarisation, at `positions` [num_elements, 2].
 
-    `hardware` gives the amplitudes and phases, and `tiles` any delay lines that matter.
+    `hardware` gives the amplitudes and phases, and `tiles` any TTDs that matter.
     """
 
     positions: FloatArray
@@ -116,7 +116,7 @@ class PlanarDesigner:
     def beam(
         self, patch: Patch, rng: np.random.Generator
     ) -> tuple[ComplexArray, FloatArray, float]:
-        """Return a cell's weights and delays, [num_elements] each, and a flat beam's gap."""
+        """Return a cell's weights and delays, [num_elements] each, and the gap without TTDs."""
         across, up = self._factor(0, patch.phi, rng), self._factor(1, patch.psi, rng)
         (_, column), (_, row) = self._rows
 
@@ -154,14 +154,14 @@ class PlanarDesigner:
         steered = np.exp(-2j * np.pi * centre) / np.sqrt(len(centre)), following(lines, centre)
         starts = [product]
         if np.ptp(lines.centres(centre)) > lines.longest:
-            # Behind short lines the best beam is more like a flat one.
+            # Behind short TTDs the best beam is more like a flat one.
             starts.append((flat.weights, steered[1]))
         given = [product] if self.hardware.phase_bits else [product, steered]
         found = best_with_delays(cell, lines, self.hardware, starts, rng)
         return best_of([found, *(judged(cell, *beam) for beam in given)])
 
     def _delayed_product(self, patch: Patch, tiles: Tiles) -> tuple[ComplexArray, FloatArray]:
-        """Return the product of two linear designs with delay lines, whose delays add."""
+        """Return the product of two linear designs with TTDs, whose delays add."""
         cells = patch.phi, patch.psi
         wanted = [
             float(np.ptp(lines.centres(rows)) * abs(np.mean(cell)))
@@ -174,7 +174,7 @@ class PlanarDesigner:
         return weights / np.linalg.norm(weights), delays[lines.line_of]
 
     def _delayed_factor(self, axis: int, span: tuple[float, float], lines: DelayLines) -> Beam:
-        """Return the linear design behind these lines. `_factor` has met the cell before."""
+        """Return the linear design behind these TTDs. `_factor` has met the cell before."""
         search = self._factors[axis, span]
         if lines.count == 1 or lines.longest == 0:
             return search.best(self.hardware)
@@ -214,7 +214,7 @@ class PlanarDesigner:
 def _bound(
     sampled: SampledBeam, judge: SampledBeam, start: ComplexArray, rng: np.random.Generator
 ) -> float:
-    """Return the SE that no flat beam passes, widened by the two rules' difference."""
+    """Return the SE that no frequency-flat beam passes, widened by the two rules' difference."""
     basis = row_basis(judge.channel, rng)
     coarse, fine = mixture_bound([SubspaceBeam.of(x, basis) for x in (sampled, judge)], start, rng)
     return fine + abs(fine - coarse)

@@ -1,4 +1,4 @@
-"""Plain focusing: the near-field codebook that ignores squint, with or without delay lines."""
+"""Plain focusing: the near-field codebook that ignores squint, with or without TTDs."""
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def polar_codebook(
             farthest may be `inf`.
         num_rings: the number of equally likely rings.
         num_delays, max_delay, delay_step: as in `delay_steering_codebook`. Each subarray is delayed
-            towards the focus, which with a line for each antenna stays put over the band.
+            towards the focus, which with a TTD for each antenna stays put over the band.
         spacing, sector_deg, users: as in `dft_codebook`.
 
     >>> codebook = polar_codebook(64, 4, carrier_frequency=28e9, distances=(2, 6), num_rings=2)

@@ -28,16 +28,16 @@ def rainbow_codebook(
 ) -> Codebook:
     """Return the probes of rainbow training, each of which sweeps an equal slice of the sector.
 
-    A probe costs one OFDM symbol. With a line for each antenna, one covers all angles, and its
-    delays span about `num_ant` samples. Fewer lines or a shorter delay need more probes, and
+    A probe costs one OFDM symbol. With a TTD for each antenna, one covers all angles, and its
+    delays span about `num_ant` samples. Fewer TTDs or a shorter delay need more probes, and
     steps too coarse for a sweep need one for each beamwidth. The `cells` are the slices.
 
     Args:
         num_ant: the elements of the uniform linear array.
         squint_factor: `B / (2 f_c)`, for the band that the pilots fill.
-        num_delays: the true-time-delay lines, each feeding a run of neighbouring antennas. By
+        num_delays: the TTDs, each feeding a run of neighbouring antennas. By
             default one for each antenna.
-        max_delay: the longest delay of a line, in carrier periods (seconds times `f_c`).
+        max_delay: the longest delay of a TTD, in carrier periods (seconds times `f_c`).
         delay_step: every delay is a multiple of this, in carrier periods.
         phase_bits: 1 to 8 puts every phase on a multiple of `2 pi / 2^phase_bits`.
         spacing, sector_deg: as in `dft_codebook`.
@@ -60,10 +60,10 @@ def rainbow_on(
     spacing: float,
     sector_deg: tuple[float, float],
 ) -> Codebook:
-    """Return `rainbow_codebook` for checked arguments, and lines with any wiring."""
+    """Return `rainbow_codebook` for checked arguments, and TTDs with any wiring."""
     num_ant, line_of = lines.num_ant, lines.line_of
     centres = lines.centres(element_positions(num_ant, spacing))
-    # How far the lines can swing a beam over the band. Past its subarrays' beam it would fade.
+    # How far the TTDs can swing a beam over the band. Past its subarrays' beam it would fade.
     can_swing = squint > 0 and np.ptp(centres) > 1e-9
     reach = 2 * squint * lines.longest / float(np.ptp(centres)) if can_swing else 0.0
     subarray = 1 + max(np.ptp(np.flatnonzero(line_of == line)) for line in range(lines.count))
@@ -72,14 +72,14 @@ def rainbow_on(
     _, num_probes = check_sizes(num_ant, max(1, math.ceil(sector / widest - 1e-9)))
     cells = Cells.equal(num_probes, sector_deg)
     middle, width = cells.centres, sector / num_probes
-    # Squint draws a beam towards broadside as the frequency rises, so the lines swing it that way.
+    # Squint draws a beam towards broadside as the frequency rises, so the TTDs swing it that way.
     direction = np.where(middle > 0, -1.0, 1.0)
     swing = np.clip(width - 2 * squint * np.abs(middle), 0.0, reach)
     slopes = direction * swing / (2 * squint) if can_swing else np.zeros(num_probes)
     delays = np.array([lines.nearest(slope * centres) for slope in slopes])
     at_band_edge = np.exp(2j * np.pi * squint * (delays - np.outer(slopes, centres)))
     if np.abs(at_band_edge.mean(axis=1)).min() ** 2 < _LEAST_GAIN:
-        # Steps this coarse would leave users in the dark, so the lines stay at rest.
+        # Steps this coarse would leave users in the dark, so the TTDs stay at rest.
         return rainbow_on(replace(lines, max_delay=0.0), squint, bits, spacing, sector_deg)
     at_carrier = (
         middle + direction * squint * np.minimum(width, swing + 2 * squint * abs(middle)) / 2

@@ -1,4 +1,4 @@
-"""Delay lines that feed any groups of antennas, and not only even runs."""
+"""TTDs that feed any groups of antennas, and not only even runs."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from .delay_lines import DelayLines
 
 @dataclass(frozen=True)
 class WiredLines(DelayLines):
-    """Lines with a given `wiring`: each antenna's line, from 0 to `count - 1`."""
+    """TTDs with a given `wiring`: each antenna's TTD, from 0 to `count - 1`."""
 
     wiring: tuple[int, ...]
 
@@ -18,7 +18,7 @@ class WiredLines(DelayLines):
     def grouped(
         cls, labels: FloatArray | IntArray, max_delay: float | None, delay_step: float | None
     ) -> "WiredLines":
-        """Return a line for each distinct row of `labels`, [num_ant, ...], in rising order."""
+        """Return a TTD for each distinct row of `labels`, [num_ant, ...], in rising order."""
         wiring = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
         even = DelayLines.checked(len(wiring), int(wiring.max()) + 1, max_delay, delay_step)
         return cls(even.num_ant, even.count, even.max_delay, even.step, tuple(wiring.tolist()))

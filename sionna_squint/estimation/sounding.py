@@ -128,7 +128,7 @@ class Sounding:
 
     @cached_property
     def _nodes(self) -> tuple[FloatArray, FloatArray | None]:
-        """A flat beam's response is smooth over the band, so a few subcarriers give all others."""
+        """Without TTDs the response is smooth over the band, so a few subcarriers give all."""
         if self.beams is None or len(self.beams) > 1:
             return self.offsets, None
         basis = delay_basis(self.offsets, self.near.reach, _RANK_TOLERANCE)

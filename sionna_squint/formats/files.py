@@ -77,6 +77,57 @@ def load_codebook(
 
     Raises:
         CodebookFileError: for a file that is missing, damaged, ambiguous or too large.
+
+    Notes:
+        **Arrays** in a NumPy, MATLAB or Octave file:
+
+        - One matrix among scalars and vectors is taken. Further axes of size 1 are dropped.
+        - A last or first axis of size 2 holds the real and the imaginary part, with `values`.
+        - Two arrays named like `real` and `imag`, `W_re` and `W_im`, `I` and `Q`, or `mag` and
+          `phase_deg` are one matrix. A unit in a name counts.
+        - `variable="A+B"` joins the parts that the names say. Failing that they are the real and
+          imaginary part, or amplitude and phase if `values` or `phase_bits` is for phases.
+        - A vector named like `amplitude` or `taper` beside a matrix of phases is asked about:
+          `variable="taper+P"` applies it to each beam, and "P" leaves it out.
+        - One row or column of cells, or a field of such a struct array, holds a beam in each
+          place, in v7.3 up to 8192. `beams` follows from how the vectors lie.
+
+        **Text** may be UTF-8, UTF-16 or a code page, with any line ends.
+
+        - Commas, semicolons, tabs, bars or spaces separate cells, which may be quoted.
+        - Numbers read as `1+2i`, `(1+2j)`, `90°`, `2∠90°`, `2<90deg`, `2@1.57rad` or
+          `2*exp(1j*1.57)`, and codes as `0x1f` or `0b101`. An angle without a unit needs `values`.
+        - Titles, a header, units and rules may fill the first 1000 lines, and closing lines have
+          no digits. Comments start with `#`, `%` or `//`. One that reads like a header is the
+          header, unless `header=False`.
+        - Ragged rows, an empty cell, NaN, `#N/A`, a formula without a stored result and a beam of
+          zeros are refused with their line.
+
+        **Each column**, and the first row of numbers, is weights, a label or unknown. An option
+        decides first, then the header, then the first values. An unknown one is refused.
+
+        - Weights are a series such as `ant0,ant1`, or parts such as `amp0,phase0_deg` or `I0,Q0`.
+          In `columns`, a name without its number stands for its series.
+        - Labels are named `beam`, `element`, `index`, `angle`, `frequency`, `note` and the like,
+          or are a first column of text, as in `Beam 1: 0, 45`.
+        - Unknown are a name outside the series, `gain` without a unit, text further in, labels
+          such as `left 0` and `right 0`, and an outer column that counts, is real among complex
+          numbers, is far larger than the rest, or is in order before a phase that is always 0.
+
+        **Text that names a part** in English is used, or refused with its line. No option
+        overrules that, so reword text that says nothing about the numbers.
+
+        - A bare name above or before rows, as `# amplitude` or `Beam 1 imag`, marks them as that
+          part, and they are joined in order with the other part's. One first row named
+          `Amplitude` or `Taper` serves every row of phases.
+        - Refused are other words for a part on some rows (`Taylor taper`), a part or unit that the
+          reading lacks, and a title with a row's worth of numbers.
+
+        **In a workbook**, a merged cell stands for each cell that it covers, unless it is a title.
+        Sheets named as parts are joined; among others they need `variable="Amplitude+Phase"`.
+
+        **An unlikely result** must be confirmed: one antenna, or only runs of digits, by `num_ant`;
+        a table that contradicts its header by both `beams` and `num_ant`.
     """
     codebook, _ = load_with_notes(
         name_or_path,
@@ -148,7 +199,7 @@ def save_codebook(
         carrier_frequency: in Hz, to write a hardware table's delays in picoseconds instead of
             carrier periods.
         phases_include_delay: False writes a hardware table's phases for the phase shifters alone,
-            without what the delay lines add at the carrier.
+            without what the TTDs add at the carrier.
     """
     if not isinstance(codebook, Codebook):
         raise refusal("codebook", codebook, "a Codebook")

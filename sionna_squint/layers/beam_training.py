@@ -40,7 +40,7 @@ class BeamTraining(SquintLayer):
             near field the distance, whose spectra fit the received ones. The last two need a linear
             array, and "hierarchical" the far field.
         probes: for "rainbow", any beams of the same array. By default `rainbow_codebook`, on the
-            codebook's delay lines or, if it has none, with a line for each antenna.
+            codebook's TTDs or, if it has none, with a TTD for each antenna.
         num_repetitions: each pilot is sent this often, and averaged coherently.
         detector: "energy" sees only :math:`\sum_a |y_{a,m}|^2 / N_0`. "coherent" adds the
             subcarriers in phase, and searches for the delays, which it is not told. With "rainbow"

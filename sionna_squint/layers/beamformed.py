@@ -24,7 +24,7 @@ class BeamformedChannel(CodebookLayer):
 
         h_\text{eff}(f) = \sum_n h_n(f)\, w_{i,n}\, e^{-j 2 \pi d_{i,n} (f / f_c - 1)}
 
-    Beam `i` has the weights `w` and, behind delay lines, the delays `d`.
+    Beam `i` has the weights `w` and, behind TTDs, the delays `d`.
 
     Args:
         resource_grid: gives the subcarriers and the number of OFDM symbols.
@@ -32,10 +32,10 @@ class BeamformedChannel(CodebookLayer):
             name of a shipped one, or a path.
         carrier_frequency: of the DC subcarrier, in Hz.
         squint: False computes the array's phases at the carrier alone, as Sionna does. A
-            codebook's delay lines still act.
+            codebook's TTDs still act.
         **kwargs: `trainable=True` makes the weights Keras variables, under the constraint of
             `architecture`, by default the codebook's. `precision` and `device` are Sionna's.
-            `remove_common_delay=True` takes each beam's mean delay out of its delay lines.
+            `remove_common_delay=True` takes each beam's mean delay out of its TTDs.
 
     Call arguments:
         phi: [batch], the sine of the user's azimuth, in [-1, 1].

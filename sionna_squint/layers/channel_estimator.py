@@ -51,7 +51,7 @@ class HybridChannelEstimator(LinkEstimator):
         num_probes: the beams to listen through. It may be left out with `probes`.
         method: "pursuit" finds rays, and "sbl" clusters too dense for that. The baselines are
             "gsomp", "bspd", "somp", "lmmse" and "ls".
-        probes: a Codebook, with or without delay lines, its name or path, or weights with rows of
+        probes: a Codebook, with or without TTDs, its name or path, or weights with rows of
             unit norm, [num_probes, num_ant]. By default scrambled DFT beams.
         layout: the array's, from `array_layout`. By default that of `probes`, or else linear with
             half-wavelength spacing.
@@ -63,7 +63,7 @@ class HybridChannelEstimator(LinkEstimator):
         end: whether the array is at "tx", as for a precoder, or at "rx", as for a combiner. By
             default "tx", and in a link the larger of the arrays that have weights.
         phase_bits, connection: the array's hardware, as for `HybridPrecoder`. With subarrays,
-            probe `q` has the antennas of chain `q % num_rf_chains`.
+            probe `q` has the antennas of RF chain `q % num_rf_chains`.
         covariance: for "lmmse", `E[h h^H]` over the array's antennas, [num_ant, num_ant] or
             [fft_size, num_ant, num_ant]. By default white, with the power that was received.
         refine: False leaves the rays of "pursuit" on its grid.

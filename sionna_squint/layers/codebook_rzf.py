@@ -40,8 +40,8 @@ class CodebookRZFPrecoder(TwoStageLayer):
         carrier_frequency: of the DC subcarrier, in Hz.
         return_effective_channel: also return the channel through both stages.
         stream_management: which receiver each stream is for. By default there is one receiver.
-        num_rf_chains: by default one for each stream. Each further chain takes the beam that adds
-            most to the sum SE.
+        num_rf_chains: by default one for each stream. Each further RF chain takes the beam that
+            adds most to the sum SE.
         selection: "joint", or "separate" for the best free beam for each stream alone.
         power_allocation, objective, user_weights: of the digital stage, as for `HybridPrecoder`.
         **kwargs: `precision` and `device` are Sionna's.

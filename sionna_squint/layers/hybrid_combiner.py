@@ -9,7 +9,7 @@ from .bases.hybrid_designer import HybridDesigner
 
 @register
 class HybridCombiner(HybridDesigner):
-    r"""Combine through phase shifters, delay lines and RF chains, into one output for each stream.
+    r"""Combine through phase shifters, TTDs and RF chains, into one output for each stream.
 
     .. math::
 
@@ -44,7 +44,8 @@ class HybridCombiner(HybridDesigner):
         h: [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size], or a
             precoder's effective channel.
         no: the noise variance, shaped as for `design`.
-        phi, psi: a direction for each chain, for the methods that steer. By default found in `h`.
+        phi, psi: a direction for each RF chain, for the methods that steer. By default found in
+            `h`.
         h_hat: an estimated or outdated channel to design for. `h_eff` still goes through `h`.
         user_weights: [num_tx] or [batch, num_tx], for this call.
 

@@ -9,7 +9,7 @@ from .bases.hybrid_designer import HybridDesigner
 
 @register
 class HybridPrecoder(HybridDesigner):
-    r"""Precode through RF chains, phase shifters and delay lines, with `RZFPrecoder`'s shapes.
+    r"""Precode through RF chains, phase shifters and TTDs, with `RZFPrecoder`'s shapes.
 
     .. math::
 
@@ -27,15 +27,15 @@ class HybridPrecoder(HybridDesigner):
         num_rf_chains: of each array, at least one for each of its streams.
         carrier_frequency: of the DC subcarrier, in Hz.
         method: "joint", "covariance", "sohrabi-yu", "omp", "altmin", "delay-phase", or
-            "digital", which has a chain for each antenna whatever `num_rf_chains` is.
-        connection: "full" feeds every antenna from every chain. "subarrays" gives each chain
+            "digital", which has an RF chain for each antenna whatever `num_rf_chains` is.
+        connection: "full" feeds every antenna from every RF chain. "subarrays" gives each RF chain
             its own run of the antenna axis.
         phase_bits: 1 to 8 puts every phase on a multiple of `2 pi / 2^phase_bits`.
-        num_delays: the true-time-delay lines of each chain, each feeding a run of its antennas.
-        max_delay: the longest delay of a line, in carrier periods (seconds times `f_c`).
+        num_delays: the true-time delays (TTDs) per RF chain, each feeding a run of its antennas.
+        max_delay: the longest delay of a TTD, in carrier periods (seconds times `f_c`).
         delay_step: every delay is a multiple of this, in carrier periods.
         layout: from `array_layout`, for the methods that steer: "omp", "delay-phase", and
-            "joint" with delay lines. By default a linear array with half-wavelength spacing.
+            "joint" with TTDs. By default a linear array with half-wavelength spacing.
         stream_management: which receiver each stream is for. By default there is one receiver.
         power_allocation: "equal" keeps each stream's power. "wmmse" shares each subcarrier's
             among the streams, by weighted MMSE in place of zero-forcing. For one receiver that is
@@ -45,7 +45,7 @@ class HybridPrecoder(HybridDesigner):
         user_weights: a factor above 0 for each receiver's term in that sum; 1 by default.
         squint: False steers for a channel without squint, such as Sionna's own.
         num_iterations: the steps of "joint", "sohrabi-yu" and "altmin".
-        from_baselines: "joint" also runs the other methods and climbs on from the best, so that it
+        from_baselines: "joint" also runs the other methods and builds on the best, so that it
             is below none on any channel. That takes about four times as long. By default it does
             with a `power_allocation` or `phase_bits`.
         return_effective_channel: also return the channel through both stages, without the
@@ -56,7 +56,8 @@ class HybridPrecoder(HybridDesigner):
         x: [batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size].
         h: [batch, num_rx, num_rx_ant, num_tx, num_tx_ant, num_ofdm_symbols, fft_size].
         no: the noise variance, shaped as for `design`.
-        phi, psi: a direction for each chain, for the methods that steer. By default found in `h`.
+        phi, psi: a direction for each RF chain, for the methods that steer. By default found in
+            `h`.
         h_hat: an estimated or outdated channel to design for. `h_eff` still goes through `h`.
         tx_power: shaped like `x` or its leading axes, each stream's power; 1 by default. On a
             subcarrier where it is 0 throughout, the design leaves the stream out. A

@@ -1,4 +1,4 @@
-"""The stand-in for `RZFPrecodedChannel` in system-level simulations."""
+"""The drop-in replacement for `RZFPrecodedChannel` in system-level simulations."""
 
 from typing import Any
 

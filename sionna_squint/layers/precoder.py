@@ -40,7 +40,7 @@ class CodebookPrecoder(TransmitSelector):
             for the stream alone, which is also the rule without `no`.
         **kwargs: `trainable=True` makes the weights Keras variables, under the constraint of
             `architecture`, by default the codebook's. `precision` and `device` are Sionna's.
-            `remove_common_delay=True` takes each beam's mean delay out of its delay lines.
+            `remove_common_delay=True` takes each beam's mean delay out of its TTDs.
 
     Call arguments:
         x: [batch, num_tx, num_streams_per_tx, num_ofdm_symbols, fft_size].

@@ -44,7 +44,7 @@ def plot_beam_patterns(
     Args:
         codebook: a Codebook, a shipped name or a path.
         beams: the indices to draw. By default up to eight, spread over the codebook's sector.
-        f_over_fc: the frequency over the carrier's. Delay lines are honoured.
+        f_over_fc: the frequency over the carrier's. TTDs are honoured.
         psi: the z direction cosine of the cut through a planar codebook.
         distance: in metres, of the cut through a near-field codebook, which needs it.
         ax: where to draw. By default a new figure.

@@ -46,7 +46,7 @@ def plot_angle_frequency_gain(
     """Draw one beam's gain over the spatial angle and the band, with its cell's edges dashed.
 
     Args:
-        codebook: for a uniform linear array. Delay lines are honoured.
+        codebook: for a uniform linear array. TTDs are honoured.
         beam_index: the beam to draw.
         squint_factor: `B / (2 f_c)`, above 0; or `Bands`, with the gaps between them greyed out.
         phi_range: the two spatial angles to draw between. By default those that the beam reaches.
@@ -87,7 +87,7 @@ def plot_angle_distance_gain(
     Args:
         codebook: one with rings. `replace(rings=...)` gives a far-field codebook some.
         beam_index: the beam to draw.
-        f_over_fc: the frequency over the carrier's. Delay lines are honoured.
+        f_over_fc: the frequency over the carrier's. TTDs are honoured.
         phi_range: the two spatial angles to draw between. By default those that the beam reaches.
         distances: the nearest and the farthest to draw, in metres. By default those of the rings,
             which if endless are drawn to ten times the last finite edge.

@@ -77,10 +77,10 @@ def ascend(
     free_phases: Tensor = 1.0,
     delays_are_free: bool = True,
 ) -> tuple[Analog, Tensor]:
-    """Return a higher stage and its value. It heeds the lines' range, and no grid."""
+    """Return a higher stage and its value. It heeds the TTDs' range, and no grid."""
     hardware, local = response.hardware, response.near(start)
     num_rf_chains, num_ant = hardware.connected.shape
-    # In this unit a line's delay bends the criterion about as much as one antenna's phase does.
+    # In this unit a TTD's delay bends the criterion about as much as one antenna's phase does.
     spread = 2 * math.pi * np.std(response.offsets) * math.sqrt(num_ant / hardware.lines.count)
     unit = 1 / float(spread) if spread > 0 else 1.0
     longest = hardware.lines.longest / unit

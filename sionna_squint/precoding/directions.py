@@ -49,7 +49,7 @@ class DirectionSearch:
         bins = np.rint(ratios[:, None, None] * self._grid * scales).astype(np.int64) % self._sizes
         subcarrier = np.arange(len(ratios))[:, None]
         self._bins = (subcarrier * self._sizes[0] + bins[..., 0]) * self._sizes[1] + bins[..., 1]
-        # The antennas behind one line still squint, as a uniform aperture of their spread would.
+        # The antennas behind one TTD still squint, as a uniform aperture of their spread would.
         lengths = math.sqrt(12) * layout.positions[hardware.members[0]].std(0)
         self._kept = np.sinc((ratios - 1)[:, None, None] * self._grid * lengths).prod(2) ** 2
 

@@ -1,4 +1,4 @@
-"""How phase shifters and delay lines are wired, and which values they can take."""
+"""How phase shifters and TTDs are wired, and which values they can take."""
 
 import math
 from typing import NamedTuple
@@ -23,14 +23,14 @@ class Analog(NamedTuple):
 
 
 class Hardware:
-    """The wiring of an array. Subarrays and delay lines take runs of the antenna axis.
+    """The wiring of an array. Subarrays and TTDs take runs of the antenna axis.
 
     Attributes:
         connected: [num_rf_chains, num_ant], whether a chain feeds an antenna.
         modulus: the same shape, the size of each weight. A chain's weights have unit norm.
-        group_of: [num_ant]. A group holds the antennas that share their delay lines.
+        group_of: [num_ant]. A group holds the antennas that share their TTDs.
         members: [num_groups, num_ant], whether an antenna is in a group.
-        feeds: [num_rf_chains, num_groups], whether a chain has a line to a group.
+        feeds: [num_rf_chains, num_groups], whether a chain has a TTD to a group.
     """
 
     def __init__(self, setting: Setting, num_ant: int) -> None:
@@ -71,7 +71,7 @@ class Hardware:
         return _rounded(phases, 2 * math.pi / 2**self.phase_bits)
 
     def nearest_delays(self, delays: Tensor) -> Tensor:
-        """Fit each chain's delays to the lines, up to a common delay. The shortest becomes 0."""
+        """Fit each chain's delays to the TTDs, up to a common delay. The shortest becomes 0."""
         feeds = like(self.feeds, delays, "bool")
         shortest = -backend.max(backend.where(feeds, -delays, like(-math.inf, delays)), -1, True)
         delays = backend.where(feeds, delays - shortest, like(0, delays))

@@ -37,7 +37,7 @@ def through_orthonormal_beams(rate: Callable[[Tensor], tuple[Tensor, Tensor]]) -
 class Response:
     """A criterion's mean over the subcarriers, as a function of the analog stage.
 
-    The antennas behind a delay line are summed first, so `A` is never formed for each subcarrier.
+    The antennas behind a TTD are summed first, so `A` is never formed for each subcarrier.
     Each pass then reads the channel once, in one real matrix product. With `noise`, as in
     `Problem`, `A^H A` is weighted by it. `nearby` makes, from `H A` and `A^H A`, a criterion that
     touches a costly one there.

@@ -1,4 +1,4 @@
-"""How a codebook fares under squint, beside DFT and the best flat beams."""
+"""How a codebook fares under squint, beside DFT and the best frequency-flat beams."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Evaluation:
     """Figures for one band. SE is in bit/s/Hz, and gains are in dB.
 
     `dft_se` and `optimum_se` are for the same array, number of beams, sector and users, with
-    equally likely cells. `optimum_se` is that of beams without delay lines, and is known only for
+    equally likely cells. `optimum_se` is that of beams without TTDs, and is known only for
     a limit on total power. A planar codebook with cells has only `dft_se`, and so has a near-field
     one, for as many angles and users as near. `se_by_band` has an entry for each of some `Bands`.
     """

@@ -129,7 +129,8 @@ def _se_figure(report: Report) -> Figure:
     for name, (squints, se) in report.se_curves.items():
         if setting.has_ideal_beams or name not in (IDEAL, APPROXIMATION, ENLARGED):
             style = _THEORY_STYLES.get(name, {})
-            plots.plot_se_curves(squints, {name: se}, reference_se=reference, ax=ax, **style)
+            label = "bound for frequency-flat beams" if name == BOUND else name
+            plots.plot_se_curves(squints, {label: se}, reference_se=reference, ax=ax, **style)
     plots.plot_sweep(report.se, "se", reference_se=reference, lines=not setting.has_theory, ax=ax)
     source = "Lines: analytic. Points: Sionna link" if setting.has_theory else "Sionna link"
     channel = _channel_name(setting.channel_name)

@@ -103,7 +103,7 @@ class Job:
             first = self._first_runs.setdefault(point.identity[:2], theirs)
             if not first.matches(theirs):
                 raise ValueError(
-                    f"two workers built different links for {point.codebook!r}: the same draws "
+                    f"two workers built different links for {point.codebook!r}: the same seed "
                     f"gave {first} and {theirs}. Give them the same code and files, and seed "
                     "or load any weights"
                 )

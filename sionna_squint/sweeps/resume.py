@@ -111,7 +111,7 @@ def check_repeats(
             same = same and math.isclose(*squares, rel_tol=_SQUARES_TOLERANCE)
         if not same:
             raise ValueError(
-                f"{folder.path} holds the counts of another link: the same draws of "
+                f"{folder.path} holds the counts of another link: the same realisations of "
                 f"{point.codebook!r} at {point.bandwidth:g} Hz and {point.ebno_db:g} dB gave "
                 f"{old.witness}, and now give other errors, {new.witness}. {remedy}, or use "
                 "another folder"

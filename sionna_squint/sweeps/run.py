@@ -65,9 +65,9 @@ def sweep(
 ) -> SweepResults:
     """Measure SE, BER and BLER in a link, over codebooks, bandwidths and Eb/N0.
 
-    A draw is one resource grid, sent to one random user or to a drop of several.
-    The counts depend on the arguments and
-    the installed versions, and not on `out`, `scheduler`, an interruption or the other points.
+    A channel realisation is one resource grid, sent to one random user or to a drop of several.
+    Arguments and columns count those as `draws`. The counts depend on the arguments and the
+    installed versions, and not on `out`, `scheduler`, an interruption or the other points.
     Each batch sets `sionna.phy.config.seed` in the process that runs it.
 
     Args:
@@ -84,28 +84,28 @@ def sweep(
             `model(batch_size, ebno_db) -> b, b_hat`. It takes the place of the arguments from
             `fft_size` to `detector`. The SE comes from the model's `measure`, if it has one.
         fft_size: the number of subcarriers.
-        num_ofdm_symbols: in each draw. There is no cyclic prefix.
+        num_ofdm_symbols: in each realisation. There is no cyclic prefix.
         num_bits_per_symbol: 2, 4, 6 or 8.
-        coderate: of the 5G LDPC code. With None there is no code, and a draw is one block.
+        coderate: of the 5G LDPC code. With None there is no code, and a grid is one block.
         perfect_csi: False estimates the channel from pilots, which fill the first OFDM symbol.
         squint: False gives the narrowband array.
         channel: "los" for one ray to a user of the codebook's sector, "cdl-a" to "cdl-e", or
-            `Rays` or their file. A draw of rays is one of the receivers that any ray reaches.
+            `Rays` or their file. A realisation is then one of the receivers that a ray reaches.
         delay_spread: of a CDL channel, in seconds.
         azimuth_deg: how far off broadside a CDL channel's zero azimuth lies.
-        beam_training: a method of `BeamTraining`, which picks each draw's beam from pilots at the
+        beam_training: a method of `BeamTraining`, which picks each user's beam from pilots at the
             link's own noise. By default the choice is perfect and free.
         num_repetitions: of each of those pilots.
         detector: "energy" or "coherent", as in `BeamTraining`.
         coherence_length: the OFDM symbols from one training to the next. With it the results also
             hold `num_pilots`, and `net_se`, the SE after their cost.
         snr_db: the SNR before array gain at which SE is measured. By default the link's own.
-        target_block_errors: a point stops once it has these and `min_draws` draws. With None
+        target_block_errors: a point stops once it has these and `min_draws`. With None
             every point runs to the cap.
         min_draws: see `target_block_errors`.
         max_draws: the cap, at which a point stops whatever its errors.
         draws_per_unit: the size of a unit of work, after which a point may stop and is saved.
-        batch_size: the draws in one call of the link.
+        batch_size: the realisations in one call of the link.
         precision: "single" or "double". It is `sionna.phy.config.precision` while a link runs.
         jit_compile: whether to compile each `SquintLink`, which costs seconds and pays in long
             runs. Other models and subclasses run as they are.

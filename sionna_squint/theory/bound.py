@@ -26,7 +26,7 @@ def se_upper_bound(
     users: str = "sine",
     progress: bool | None = None,
 ) -> FloatArray | float:
-    """Return the `average_se`, in bit/s/Hz, that no codebook without delay lines can pass.
+    """Return the `average_se`, in bit/s/Hz, that no codebook without TTDs can pass.
 
     It holds for users who get the beam of their cell, with the cells of `dft_codebook`, whose
     keywords these are. The best hybrid codebook comes within 1e-4 of it. `squint_factor` and

@@ -1,6 +1,6 @@
 """A planar beam's field over its cell and the band as a Chebyshev series.
 
-The series spares the sum over the elements, which delay lines make costly: their turns differ for
+The series spares the sum over the elements, which TTDs make costly: their turns differ for
 each frequency, so that rows and columns no longer separate.
 """
 

@@ -1,4 +1,4 @@
-"""How far an array and its delay lines spread a signal in time."""
+"""How far an array and its TTDs spread a signal in time."""
 
 import itertools
 import math
@@ -35,11 +35,11 @@ def cyclic_prefix_length(
 ) -> int:
     """Return the cyclic prefix, in samples, with which OFDM symbols do not interfere.
 
-    It spans the array and its delay lines, the channel's delays, and the six samples on each side
+    It spans the array and its TTDs, the channel's delays, and the six samples on each side
     at which Sionna cuts off its pulse.
 
     Args:
-        array: a codebook, the layout of an array without delay lines, a precoder or combiner, or
+        array: a codebook, the layout of an array without TTDs, a precoder or combiner, or
             the weights from its `design`. A hybrid layer counts all delays that a link lets it
             design, and weights only their own.
         bandwidth: the sampling rate, in Hz.
@@ -106,7 +106,7 @@ def whole_samples(samples: float) -> int:
 
 
 def centred_delays(codebook: Codebook) -> FloatArray:
-    """Return the delay lines less each beam's common delay, [num_beams, num_ant], in periods.
+    """Return the TTDs less each beam's common delay, [num_beams, num_ant], in periods.
 
     The common delay is the mean by the elements' power, on which a receiver's timing settles.
     """

@@ -47,7 +47,7 @@ def band_rule(squint_factor: float, lobes: float, density: float) -> tuple[Float
 def uncancelled_delay(positions: FloatArray, delays: FloatArray, low: float, high: float) -> float:
     """Return the `lobes` of `band_rule` for a beam with delays that serves the cell [low, high].
 
-    The gain changes over the band as fast as the spread of delays that the lines leave.
+    The gain changes over the band as fast as the spread of delays that the TTDs leave.
     """
     return float(np.ptp(np.outer([low, high], positions) - delays, axis=1).max())
 

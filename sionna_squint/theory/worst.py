@@ -57,7 +57,7 @@ def worst_gain(
 def flat_dips(
     weights: ComplexArray, spacing: float, span: tuple[float, float]
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the equivalent angles and gains of a flat beam's local minima within a span."""
+    """Return the equivalent angles and gains of a frequency-flat beam's minima within a span."""
     lobes = (span[1] - span[0]) * len(weights) * spacing
     points, gains = lowest_points(
         lambda at: array_gain(weights, at[:, 0], spacing), [(*span, lobes)], _DIPS + int(2 * lobes)

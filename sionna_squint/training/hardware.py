@@ -27,7 +27,7 @@ def phase_bits_of(codebook: Codebook) -> int | None:
         return None
     is_driven = np.abs(weights) > 1e-9
     cycles = np.angle(weights[is_driven]) / (2 * np.pi)
-    # Where a line turns the carrier too, the phase shifters' settings undo that.
+    # Where a TTD turns the carrier too, the phase shifters' settings undo that.
     readings = cycles, cycles + codebook.delays_or_zeros[is_driven]
     for bits in [*([stated] if stated else []), *range(1, MAX_BITS + 1)]:
         if any(_on_grid(x - x[0], 2.0**-bits, _PHASE_SLACK) for x in readings):
@@ -36,7 +36,7 @@ def phase_bits_of(codebook: Codebook) -> int | None:
 
 
 def lines_of(codebook: Codebook) -> DelayLines | None:
-    """Return the delay lines, or None. Antennas whose delays agree in every beam share a line."""
+    """Return the TTDs, or None. Antennas whose delays agree in every beam share a TTD."""
     design, delays = codebook.design, codebook.delays
     count, longest = design.get("num_delays"), design.get("max_delay")
     if delays is None or (count is None and not delays.any()):
@@ -53,7 +53,7 @@ def lines_of(codebook: Codebook) -> DelayLines | None:
 
 
 def even_lines(lines: DelayLines) -> DelayLines:
-    """Return the most lines on even runs of antennas that `lines` can act as."""
+    """Return the most TTDs on even runs of antennas that `lines` can act as."""
     options = (
         DelayLines(lines.num_ant, count, lines.max_delay, lines.step)
         for count in range(lines.count, 0, -1)
@@ -62,7 +62,7 @@ def even_lines(lines: DelayLines) -> DelayLines:
 
 
 def _can_drive(lines: DelayLines, wanted: DelayLines) -> bool:
-    """Return whether each of `lines` feeds antennas of one `wanted` line only."""
+    """Return whether each of `lines` feeds antennas of one `wanted` TTD only."""
     return len(np.unique(lines.line_of * wanted.count + wanted.line_of)) == lines.count
 
 

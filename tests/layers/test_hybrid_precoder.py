@@ -255,7 +255,7 @@ def test_bad_inputs_are_refused(options, inputs, message):
 
 def test_weights_for_other_hardware_are_refused():
     weights = precoder("delay-phase").design(H, 1.0)
-    with pytest.raises(ValueError, match="0 in a layer without delay lines"):
+    with pytest.raises(ValueError, match="0 in a layer without TTDs"):
         precoder().effective_channel(H, weights)
     with pytest.raises(ValueError, match="num_rf_chains=2"):
         precoder("delay-phase", num_rf_chains=2).effective_channel(H, weights)

@@ -240,3 +240,11 @@ def test_a_model_of_version_2_loads():
     assert relative_error(digital, np.log2(1 + whole / 0.5).mean(axis=1)) < 1e-5
     assert numpy(trained).ravel().tolist() == beams
     assert len(model.layers) == len(version_2_model().layers)
+
+
+def test_trained_beams_keep_their_hardware_and_new_delays_lose_theirs():
+    limits = {"max_delay": 2.0, "delay_step": 0.5}
+    built = sq.delay_steering_codebook(8, 4, 2, **limits).at_carrier(CARRIER, CARRIER)
+    learned = sq.BeamformedChannel(grid(), built, CARRIER, trainable=True).to_codebook()
+    assert (limits | {"num_delays": 2, "own_carrier": CARRIER}).items() <= learned.design.items()
+    assert not {"num_delays", "delay_step"} & built.replace(delays=np.eye(4, 8)).design.keys()

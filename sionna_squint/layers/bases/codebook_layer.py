@@ -38,7 +38,7 @@ class CodebookLayer(SquintLayer):
             `evaluate` and `to_codebook` use the grid.
         architecture: the constraint to train under, "hybrid" or "analog". By default the
             codebook's own, which for DFT beams is "analog".
-        remove_common_delay: take each beam's mean delay out of its delay lines, as a receiver's
+        remove_common_delay: take each beam's mean delay out of its TTDs, as a receiver's
             timing would. It turns the phase across the band, which pilots must otherwise follow.
     """
 
@@ -102,7 +102,7 @@ class CodebookLayer(SquintLayer):
             return self.codebook
         design: dict[str, Any] = {"method": "trained", "architecture": self._architecture}
         design |= {key: self.codebook.design.get(key) for key in ("phase_bits", "num_delays")}
-        limits = {"max_delay", "delay_step"}
+        limits = {"max_delay", "delay_step", "own_carrier"}
         design |= {key: self.codebook.design[key] for key in self.codebook.design.keys() & limits}
         weights = backend.to_numpy(self._learned_weights("complex128"))
         return self.codebook.replace(weights=weights, cells=self.codebook.cells, design=design)

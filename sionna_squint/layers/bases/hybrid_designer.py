@@ -19,7 +19,7 @@ from ...tensors.backend import Tensor
 from ...validation import ANGLE_RULE, check_choice, check_flag, check_integer, refusal
 from .two_stage_layer import TwoStageLayer
 
-# A climb may move a line past plain steering, to line up the rays that its antennas see.
+# A climb may move a TTD past plain steering, to line up the rays that its antennas see.
 _SPARE_SAMPLES = 2
 
 
@@ -111,9 +111,9 @@ class HybridDesigner(TwoStageLayer):
         return self._arguments.layout
 
     def line_lead(self, reach: float) -> float:
-        """Return how far a designed delay may lie from its chain's mean, in carrier periods.
+        """Return how far a designed delay may lie from its RF chain's mean, in carrier periods.
 
-        The lines make up for the array, whose elements lie `reach` wavelengths from its centre.
+        The TTDs make up for the array, whose elements lie `reach` wavelengths from its centre.
         """
         if not self._has_delays:
             return 0.0
@@ -151,8 +151,8 @@ class HybridDesigner(TwoStageLayer):
             no: the noise variance, a scalar, [batch], [batch, num_rx] or [batch, num_rx,
                 num_rx_ant].
             phi: [batch or 1, num_arrays, num_directions], directions to use in place of those found
-                from `h`. "delay-phase" and "joint" take one for each chain, and "omp" chooses among
-                at least that many.
+                from `h`. "delay-phase" and "joint" take one for each RF chain, and "omp" chooses
+                among at least that many.
             psi: the same directions' cosines along z, for a planar array. By default 0.
             tx_power, user_weights: as in a call. The result is for streams of unit power, which a
                 call then scales by the root of `tx_power`.

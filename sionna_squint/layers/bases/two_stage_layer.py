@@ -31,7 +31,7 @@ class TwoStageLayer(SquintLayer):
 
     Args:
         arguments: the subclass's further constructor arguments.
-        has_delays: whether the analog stage has delay lines.
+        has_delays: whether the analog stage has TTDs.
     """
 
     _transmits = True
@@ -208,7 +208,7 @@ class TwoStageLayer(SquintLayer):
         last = {"num_streams": self._num_streams, "fft_size": self._band.fft_size}
         guards.check_shape("weights.digital", digital, **first, **chains, **last)
         if not self._has_delays:
-            allowed = "0 in a layer without delay lines"
+            allowed = "0 in a layer without TTDs"
             valid = guards.require(~(backend.abs(delays) > 0), "weights.delays", delays, allowed)
             digital = guards.poison(digital, guards.per_sample(valid))
         return HybridWeights(analog, delays, digital)

@@ -80,8 +80,8 @@ class SquintLink(SquintLayer):
             pair. "drop" gives that to the mean over a sample's users, who stay unequal.
         interpolation_type: between pilots, as in `LSChannelEstimator`: "nn", "lin" or
             "lin_time_avg".
-        domain: "time" sends samples through Sionna's OFDM modulator and demodulator, with delay
-            lines as true delays. A cyclic prefix that is too short then causes errors.
+        domain: "time" sends samples through Sionna's OFDM modulator and demodulator, and the TTDs.
+            A cyclic prefix that is too short then causes errors.
         maximum_delay_spread: in seconds, how far the taps of the time domain reach. By default to
             the last ray, or for a system-level model Sionna's 3e-6. Later power is refused.
         beam_training: a method of `BeamTraining`. A codebook's beams are then chosen from pilots

@@ -37,7 +37,7 @@ class BeamShortcut:
             remove_common_delay=timed,
             **plan.placement,
         )
-        # In a beam's own cell, its delay lines cancel a part of the array's delays.
+        # In a beam's own cell, its TTDs cancel a part of the array's delays.
         has_rings = codebook.rings is not None
         in_own_cell = plan.squint and training is None and (has_rings or not is_near)
         self._needs_plane_waves = in_own_cell and not has_rings and codebook.delays is not None

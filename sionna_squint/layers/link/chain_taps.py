@@ -1,4 +1,4 @@
-"""The taps between the RF chains of a link's two ends, with delay lines as true delays."""
+"""The taps between the RF chains of a link's two ends, whose TTDs delay the samples."""
 
 from dataclasses import replace
 

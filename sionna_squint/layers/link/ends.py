@@ -28,7 +28,7 @@ class End:
         beams: the layer that picks this end's beams from a codebook, if it has one.
         designs: whether `choose` needs the channel.
         has_spare_chains: whether it also picks beams that belong to no stream.
-        lead: the most seconds by which the array and its delay lines make a ray early or late.
+        lead: the most seconds by which the array and its TTDs make a ray early or late.
     """
 
     beams: Any = None

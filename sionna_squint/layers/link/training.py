@@ -25,7 +25,7 @@ from .plan import Plan
 class Training(Knowledge):
     """Picks the streams' beams from pilots that are OFDM symbols of the link's own grid.
 
-    They meet the channel at the start of the draw. In the time domain the probes' delay lines are
+    They meet the channel at the start of the draw. In the time domain the probes' TTDs are
     true delays, which the grid's prefix may fail to hold. The taps of a probe then follow from its
     response at as many frequencies.
 

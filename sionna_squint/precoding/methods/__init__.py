@@ -15,7 +15,7 @@ class Method:
     Attributes:
         design: None if there is no analog stage.
         takes: the layers' optional arguments that it accepts.
-        needs_delays: it refuses to do without delay lines.
+        needs_delays: it refuses to do without TTDs.
     """
 
     design: Callable[[Problem], Analog] | None

@@ -1,6 +1,6 @@
 """Delay-phase precoding (Dai, Tan, Chen and Poor, 2022).
 
-Each chain is steered one way, and each of its lines makes up the lead of its antennas' centre.
+Each chain is steered one way, and each of its TTDs makes up the lead of its antennas' centre.
 Without given directions, each chain takes the one whose squinted response adds the most SE.
 """
 
@@ -16,7 +16,7 @@ _SEARCHED_SUBCARRIERS = 16
 
 
 def design(problem: Problem) -> Analog:
-    """Return the analog stage. Without delay lines, that is plain steering."""
+    """Return the analog stage. Without TTDs, that is plain steering."""
     width = len(problem.offsets)
     count = min(_SEARCHED_SUBCARRIERS, width)
     kept = (2 * np.arange(count) + 1) * width // (2 * count)

@@ -18,7 +18,7 @@ def design(problem: Problem) -> Analog:
     """Return an analog stage whose objective is no lower than that of its starts."""
     setting, response = problem.setting, _response(problem)
     starts = [covariance.design(problem)]
-    # Without delay lines, plain steering leads no higher than the covariance does.
+    # Without TTDs, plain steering leads no higher than the covariance does.
     if problem.hardware.has_delays or problem.directions is not None:
         starts.append(delay_phase.design(problem))
     # A stream that gets no power pulls on no beam, and rounding undoes part of any climb.
@@ -48,7 +48,7 @@ def _response(problem: Problem) -> Response:
 
 
 def _baselines(problem: Problem) -> list[Analog]:
-    """Return the other methods' stages, with any delay lines at 0."""
+    """Return the other methods' stages, with any TTDs at 0."""
     no_lines = replace(problem.setting, num_delays=None, max_delay=None, delay_step=None)
     methods = (sohrabi_yu, altmin) if no_lines.subarrays else (sohrabi_yu, altmin, omp)
     found = (method.design(replace(problem, setting=no_lines)).phases for method in methods)

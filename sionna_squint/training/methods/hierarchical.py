@@ -87,7 +87,7 @@ def _level(
 ) -> list[Codebook]:
     """Return the beams between the `edges`, in order, from `optimal_codebook` with `options`."""
     codebook, squint = task.codebook, float(np.abs(task.offsets).max())
-    # Lines gain little for a beam that is wider than its squint, and take minutes to design.
+    # TTDs gain little for a beam that is wider than its squint, and take minutes to design.
     if lines is not None and np.diff(edges).min() < 2 * squint * np.abs(edges).max():
         limits = {"max_delay": lines.max_delay, "delay_step": lines.step}
         options = options | limits | {"num_delays": even_lines(lines).count}

@@ -88,7 +88,7 @@ def _unit_spectra(
 
 
 def _default_probes(task: Task) -> Codebook:
-    """Return a rainbow over the codebook's sector, on its delay lines if it has some."""
+    """Return a rainbow over the codebook's sector, on its TTDs if it has some."""
     codebook, offsets = task.codebook, task.offsets
     cells, spacing = codebook.angular_geometry('the method "rainbow"')
     lines = lines_of(codebook) or DelayLines(codebook.num_ant, codebook.num_ant, None, None)
