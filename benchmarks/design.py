@@ -53,7 +53,7 @@ def textbook_beam(index: int, rng: np.random.Generator) -> tuple[float, int]:
 
 def timed_design(size: int, **hardware: object) -> float:
     start = time.perf_counter()
-    codebook = sq.optimal_codebook(size, size, SQUINT, progress=False, **hardware)
+    codebook = sq.optimal_codebook(size, size, SQUINT, progress=False, workers=1, **hardware)
     seconds = time.perf_counter() - start
     print(f"optimal_codebook, N = L = {size}: {seconds:.2f} s, gap {codebook.gap.max():.1e}")
     return seconds

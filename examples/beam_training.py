@@ -14,10 +14,10 @@ from sionna_squint import plots
 
 arguments = options.parse(__doc__)
 carrier, bandwidth, coherence_length, low_snr_db = 28e9, 2.8e9, 1000, -20
-num_ant, num_users, levels, repetitions = (
-    (16, 200, [-20, 0], [1, 16])
-    if arguments.small
-    else (128, 400, [-30, -25, -20, -17.5, -15, -12.5, -10, 0], [1, 4, 16, 64])
+num_ant, num_users, levels, repetitions = arguments.size(
+    small=(16, 200, [-20, 0], [1, 16]),
+    usual=(64, 400, [-25, -20, -15, -10, 0], [1, 4, 16, 64]),
+    full=(128, 400, [-30, -25, -20, -17.5, -15, -12.5, -10, 0], [1, 4, 16, 64]),
 )
 squint = sq.squint_factor(bandwidth, carrier)
 grid = ResourceGrid(1, 2 * num_ant, bandwidth / (2 * num_ant))
@@ -27,7 +27,7 @@ methods = {
     "Exhaustive": {"method": "exhaustive"},
     "Hierarchical": {"method": "hierarchical"},
     "Rainbow": {"method": "rainbow"},
-    f"Rainbow, {num_ant // 8} lines": {"method": "rainbow", "probes": few_lines},
+    f"Rainbow, {num_ant // 8} TTDs": {"method": "rainbow", "probes": few_lines},
 }
 
 config.seed = 1

@@ -1,7 +1,7 @@
 """BER against the length of the cyclic prefix, in the time-domain link.
 
-A wave takes 11 samples to cross this array, so even a line of sight needs a prefix. Delay lines
-undo that delay.
+A wave takes 11 samples to cross this array, so even a line of sight needs a prefix. True-time
+delays (TTDs) undo that.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ phi = np.sin(np.radians(np.linspace(50, 70, batch_size)))
 sector = {"sector_deg": (50, 70)}
 codebooks = {
     "Phase shifters": sq.optimal_codebook(num_ant, 16, 0.05, snr_db=snr_db, **sector),
-    "8 delay lines": sq.delay_steering_codebook(num_ant, 128, 8, **sector),
+    "8 TTDs": sq.delay_steering_codebook(num_ant, 128, 8, **sector),
 }
 
 

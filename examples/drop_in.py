@@ -19,6 +19,7 @@ from sionna.phy.ofdm import LMMSEEqualizer, ResourceGrid, ResourceGridMapper, RZ
 from sionna.phy.utils import compute_ber, ebnodb2no
 
 import sionna_squint as sq
+from sionna_squint import plots
 
 arguments = options.parse(__doc__)
 carrier, num_ant, batch_size = 28e9, *((64, 8) if arguments.small else (128, 64))
@@ -60,3 +61,10 @@ ber = {
 }
 for name, value in ber.items():
     print(f"{name:31} BER {value:.4f}")
+
+ax = plots.new_figure(size=(7.5, 2.8)).axes[0]
+ax.bar_label(ax.barh(list(ber), list(ber.values()), color="#0072b2"), fmt="%.4f", padding=3)
+ax.invert_yaxis()
+ax.margins(x=0.15)
+ax.set(xlabel="Uncoded BER", title=f"CDL-D, {num_ant} antennas, 2.8 GHz at 28 GHz")
+plots.save_figure(ax.figure, arguments.out / "drop_in.png")

@@ -13,7 +13,9 @@ from sionna_squint import plots
 
 arguments = options.parse(__doc__)
 carrier, bandwidth, fft_size, num_ant, distances = 60e9, 3e9, 64, 256, (3, 30)
-num_beams, sector, batch_size = (2, (30.5, 31.5), 50) if arguments.small else (256, (-60, 60), 701)
+num_beams, sector, batch_size = arguments.size(
+    small=(2, (30.5, 31.5), 50), usual=(64, (15, 44), 251), full=(256, (-60, 60), 701)
+)
 squint = sq.squint_factor(bandwidth, carrier)
 region = {"carrier_frequency": carrier, "distances": distances, "sector_deg": sector}
 codebooks = {

@@ -20,9 +20,11 @@ import sionna_squint as sq
 
 arguments = options.parse(__doc__)
 carrier, bandwidth, num_users, fft_size = 28e9, 2e9, 4, 64
-num_ant, num_drops, levels = 64, 50, np.arange(-14.0, 1.0, 2.0)
-if arguments.small:
-    num_ant, num_drops, levels = 16, 4, np.array([-8.0])
+num_ant, num_drops, levels = arguments.size(
+    small=(16, 4, [-8.0]),
+    usual=(64, 16, [-12.0, -8.0, -4.0, 0.0]),
+    full=(64, 50, np.arange(-14.0, 1.0, 2.0)),
+)
 se_level = -8.0
 
 user = Antenna("single", "V", "omni", carrier)

@@ -17,17 +17,19 @@ import sionna_squint as sq
 from sionna_squint import plots
 
 arguments = options.parse(__doc__)
-size, num_users = (8, 500) if arguments.small else (128, 4000)
-squint_factors = [0.0, 0.1] if arguments.small else [0.0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1]
+size, num_users = arguments.size(small=(8, 500), usual=(64, 2000), full=(128, 4000))
+squint_factors = arguments.size(
+    small=[0.0, 0.1], usual=[0.0, 0.02, 0.05, 0.1], full=[0.0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1]
+)
 simulated = [0.1] if arguments.small else [0.02, 0.05, 0.1]
 tabled = 0.1 if arguments.small else 0.05
 carrier, fft_size = 28e9, 255
 config.seed = 1
 
 hardware = {
-    "8 delay lines": {"architecture": "analog", "num_delays": 8},
-    "4 delay lines": {"architecture": "analog", "num_delays": 4},
-    "2 delay lines": {"architecture": "analog", "num_delays": 2},
+    "8 TTDs": {"architecture": "analog", "num_delays": 8},
+    "4 TTDs": {"architecture": "analog", "num_delays": 4},
+    "2 TTDs": {"architecture": "analog", "num_delays": 2},
     "hybrid": {"architecture": "hybrid"},
     "analog": {"architecture": "analog"},
     "2 phase bits": {"architecture": "analog", "phase_bits": 2},
@@ -87,7 +89,7 @@ for name in hardware:
             f"{name:14} at {x:<5} theory {curve[x]:.3f}, link {mean:.3f} +- {margin:.3f} bit/s/Hz"
         )
 
-bound = {"bound without delay lines": sq.se_upper_bound(size, size, squint_factors)}
+bound = {"bound without TTDs": sq.se_upper_bound(size, size, squint_factors)}
 plots.plot_se_curves(squint_factors, bound, color="black", linestyle=(0, (4, 4)), ax=ax)
 ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 ax.set_title(f"{size} antennas and beams, SNR 0 dB. Lines: theory. Points: Sionna link.")

@@ -47,7 +47,7 @@ def test_what_to_build(run_example):
     result = run_example()
     rows, table = result["rows"], result["table"]
     assert table["hybrid"]["SE with a limit for each antenna"] < table["hybrid"]["SE"]
-    lines, loss = result["design"]("4 delay lines", 0.1), table["4 delay lines"]
+    lines, loss = result["design"]("4 TTDs", 0.1), table["4 TTDs"]
     lossy = result["sq"].average_se(lines, 0.1, snr_db=-loss["affordable loss in dB"])
     assert lossy == pytest.approx(table["analog"]["SE"], abs=1e-3)
     # The outer lines lie three wavelengths apart, and the outer beam points at 7/8.
@@ -88,7 +88,7 @@ def test_hybrid_precoding(run_example, tmp_path):
     result = run_example()
     for se in result["results"].values():
         assert all(np.all(se["digital"] >= curve) for curve in se.values())
-        assert np.all(se["joint, 4 lines"] >= se["delay-phase, 4 lines"])
+        assert np.all(se["joint, 4 TTDs"] >= se["delay-phase, 4 TTDs"])
         assert np.all(se["joint"] >= se["covariance"])
     assert result["bler"]["digital"].sum() < result["bler"]["codebook"].sum()
     assert len(list(tmp_path.glob("*.png"))) == 2
@@ -104,10 +104,20 @@ def test_separate_bands(run_example):
     assert own > 0 > own + other
 
 
+@pytest.mark.slow
+def test_channel_estimation(run_example, tmp_path):
+    result = run_example()
+    for (model, axis), curves in result["errors"].items():
+        assert all(np.all(curves["Oracle"] <= curve) for curve in curves.values()), (model, axis)
+        assert np.all(np.less(curves["Pursuit"], curves["GSOMP"]))
+    assert all(0 < curve[0] < curve[1] for curve in result["net_se"]["Clustered", 0].values())
+    assert (tmp_path / "channel_estimation.png").exists()
+
+
 def test_cyclic_prefix(run_example):
     ber = run_example()["ber"]
     assert ber["Phase shifters"][0] > 1.3 * ber["Phase shifters"][1]
-    assert ber["8 delay lines"][0] < ber["Phase shifters"][0]
+    assert ber["8 TTDs"][0] < ber["Phase shifters"][0]
 
 
 @pytest.mark.slow
