@@ -16,7 +16,7 @@ from sphinx.cmd.build import build_main
 import sionna_squint as sq
 
 ROOT = Path(__file__).parents[1]
-COPIED = ("CONTRIBUTING.md", "CITATION.cff", "LICENSE", "examples/tutorial.ipynb")
+COPIED = ("CONTRIBUTING.md", "CITATION.cff", "LICENSE")
 
 
 def menu(caption: str | None, pages: list[str]) -> str:
@@ -63,7 +63,7 @@ def main(out: str) -> int:
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder)
         shutil.copytree(ROOT / "docs", source / "docs")
-        (source / "examples").mkdir()
+        shutil.copytree(ROOT / "examples", source / "examples")
         for name in COPIED:
             shutil.copy(ROOT / name, source / name)
         (source / "index.md").write_text(front_page())

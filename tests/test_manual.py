@@ -53,3 +53,12 @@ def test_the_tutorial_runs_and_draws_its_figures(tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 5
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in (ROOT / "docs").glob("*.md")) <= 21_000
+
+
+def test_the_gallery_shows_every_example():
+    shown = re.findall(r"examples/(\w+)\.py\)", (ROOT / "docs" / "gallery.md").read_text())
+    assert {*shown, "options"} == {path.stem for path in (ROOT / "examples").glob("*.py")}
