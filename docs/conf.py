@@ -41,6 +41,7 @@ def is_not_for_users(app, what, name, value, skip, options):
     """Leave out what a class inherits from a framework, and its hooks for one."""
     module = getattr(getattr(value, "fget", value), "__module__", None) or ""
     hooks = (
+        "arguments",
         "build",
         "compute_output_spec",
         "copy_for_link",

@@ -9,7 +9,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, as_completed
 from functools import cache
 from typing import Any, TypeVar
@@ -30,6 +30,8 @@ _JOBS_AHEAD = 3
 def spread(jobs: Iterable[Job[Result]], workers: int | None) -> Iterator[tuple[int, Result]]:
     """Yield each result with its job's number, as they come. A job's own stay in their order."""
     helpers, began, waiting = count_workers(workers) - 1, time.monotonic(), enumerate(jobs)
+    if isinstance(jobs, Sized) and len(jobs) == 1:
+        helpers = 0
     ready: Future[Any] | None = None
     pending: dict[Future[Any], int] = {}
 

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -40,6 +40,7 @@ OBJECTIVES = ("mean", "min")
 # Delays of any sensible length change nothing over a narrower band.
 _LEAST_SQUINT_FOR_DELAYS = 1e-9
 _MEAN_RUN, _LEAD_IN_STRIDE, _HEAD_START = 256, 8, 0.5
+_Cells = list[tuple[CellProblem, np.random.Generator]]
 _Found = tuple[ComplexArray, FloatArray, float]
 
 
@@ -171,13 +172,18 @@ class _Designer:
         """Whether the bound can be reached, so that a certificate is owed."""
         return self.hardware == Hardware("hybrid")
 
-    def jobs(self, cells: list[tuple[CellProblem, np.random.Generator]]) -> Iterator[Job[_Found]]:
-        """Yield the work in independent parts, after doing what a cell needs its neighbour for."""
-        if self.is_convex and self.objective == "mean":
-            for first, last in itertools.pairwise(_run_edges([problem for problem, _ in cells])):
-                lead_in = [problem for problem, _ in cells[:first:_LEAD_IN_STRIDE]]
-                yield partial(self._certified, lead_in, cells[first:last])
-            return
+    def jobs(self, cells: _Cells) -> Iterable[Job[_Found]]:
+        """Return the work in independent parts."""
+        if not self.is_convex or self.objective == "min":
+            return self._searches(cells)
+        problems = [problem for problem, _ in cells]
+        return [
+            partial(self._certified, problems[:first:_LEAD_IN_STRIDE], cells[first:last])
+            for first, last in itertools.pairwise(_run_edges(problems))
+        ]
+
+    def _searches(self, cells: _Cells) -> Iterator[Job[_Found]]:
+        """Yield a job for each cell, after doing what it needs its neighbour for."""
         solver, analog = FlatBeamSolver(), AnalogSearch()
         for problem, rng in cells:
             if self.objective == "min":
@@ -190,9 +196,7 @@ class _Designer:
                 search.optima(Hardware("analog"))
             yield partial(in_turn, self._searched, [(search, rng)])
 
-    def _certified(
-        self, lead_in: list[CellProblem], cells: list[tuple[CellProblem, np.random.Generator]]
-    ) -> Iterator[_Found]:
+    def _certified(self, lead_in: list[CellProblem], cells: _Cells) -> Iterator[_Found]:
         """Solve a run of cells. Beams that grow from narrower ones settle in far fewer steps."""
         solver = FlatBeamSolver()
         for problem in lead_in:

@@ -66,13 +66,23 @@ def test_a_linear_array_is_as_near_as_promised(seed):
     assert expected.max() > 0.05
 
 
-@pytest.mark.parametrize("delays", [None, np.zeros((1, 32))], ids=["shared sums", "each user"])
-def test_a_high_rate_resolves_the_nulls(delays, monkeypatch):
+SAME_USERS = {
+    "shared sums": {},
+    "each user": {"delays": np.zeros((1, 32))},
+    "near": {"rings": sq.Rings([1e5, 1e6], 28e9)},
+    "planar": {"vertical_cells": sq.Cells([-1e-4, 1e-4])},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", SAME_USERS)
+def test_a_high_rate_resolves_the_nulls(kind, monkeypatch):
     monkeypatch.setattr("sionna_squint.theory.outage._LEAST_USERS", 500)
-    codebook = sq.dft_codebook(32, 1, sector_deg=(61, 90)).replace(delays=delays)
+    codebook = sq.dft_codebook(32, 1, sector_deg=(61, 90))
     gains = codebook.gain(0, codebook.cells.quantile(even(500)), 1 + 0.2 * (2 * even(1501) - 1))
     levels = [18.0, 19.25]
     expected = in_outage(gains, levels, 8, 0.85).mean(axis=1)
+    codebook = codebook.replace(**SAME_USERS[kind])
     found = sq.outage_probability(codebook, 0.2, levels, num_bits_per_symbol=8, coderate=0.85)
     assert found == pytest.approx(expected, abs=0.004)  # With a user of slack, for so few.
     assert 0.05 < expected[1] < 0.95
