@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -23,6 +24,7 @@ def blocks(page):
 )
 def test_a_pages_blocks_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    plt.close("all")
     variables = {}
     for block in blocks(page):
         if "from sionna import rt" in block:

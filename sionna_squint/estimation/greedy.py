@@ -17,7 +17,6 @@ from .sounding import Sounding
 
 _FOLDS = 4
 _PATIENCE = 3
-_DEVIATIONS = 2
 _MOST_COLUMNS = 64
 _TINY = 1e-12
 
@@ -30,7 +29,12 @@ class Greedy(Method):
         patterns: [num_used or 1, num_candidates], the wave that a candidate is on each subcarrier.
             By default each wave is a candidate.
         windows: sets of numbers to add to a chosen wave's, which then join it. The best is used.
+
+    Attributes:
+        deviations: by which a step must beat chance on the probes that were left out.
     """
+
+    deviations = 2
 
     def __init__(
         self,
@@ -77,7 +81,7 @@ class Greedy(Method):
             overlap, energy = np.vdot(foreseen, y).real, np.vdot(foreseen, foreseen).real + _TINY
             # The best of many steps foresees a little by chance.
             missed = max(power(y).mean() - overlap**2 / energy / y.size, 0)
-            overlap -= _DEVIATIONS * np.sqrt(energy * missed / 2)
+            overlap -= self.deviations * np.sqrt(energy * missed / 2)
             shrinkage = float(np.clip(overlap / energy, 0, 1))
             if (gain := shrinkage * (2 * overlap - shrinkage * energy)) > best[0]:
                 best = (gain, count, shrinkage)

@@ -113,17 +113,21 @@ class RayFit:
                     gains - shift * gains[column],
                     inverse - np.outer(shift, inverse[column]),
                 )
-        fit, columns = copy.copy(self), np.repeat(keep, pairs)
-        fit.level, fit.rays = level, self.rays[keep]
-        variances = power(gains) + self.level * np.abs(inverse.diagonal())
-        fit.variances = variances.reshape(-1, pairs)[keep]
-        if not keep.all():
-            fit._atoms = atoms = copy.copy(self._atoms)
-            atoms.far, atoms.near = (x.compress(columns, 2) for x in (atoms.far, atoms.near))
-            fit._gram = self._gram[np.ix_(columns, columns)]
-            fit._correlation = self._correlation[columns]
-        fit._solve()
+        fit, variances = copy.copy(self), power(gains) + self.level * np.abs(inverse.diagonal())
+        fit.level, fit.variances = level, variances.reshape(-1, pairs)
+        fit.keep_only(keep)
         return fit
+
+    def keep_only(self, keep: np.ndarray) -> None:
+        """Drop the other rays, and fit the gains again. No array that a copy shares is changed."""
+        self.rays, self.variances = self.rays[keep], self.variances[keep]
+        if not keep.all():
+            columns = np.repeat(keep, self.variances.shape[1])
+            self._atoms = atoms = copy.copy(self._atoms)
+            atoms.far, atoms.near = (x.compress(columns, 2) for x in (atoms.far, atoms.near))
+            self._gram = self._gram[np.ix_(columns, columns)]
+            self._correlation = self._correlation[columns]
+        self._solve()
 
     def refined(self) -> "RayFit":
         """Return the rays after a step on all of them together, unless that makes things worse."""

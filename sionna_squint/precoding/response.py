@@ -52,7 +52,7 @@ class Response:
         noise: Tensor | None = None,
         nearby: Callable[[Tensor, Tensor], Criterion] | None = None,
     ) -> None:
-        self.hardware, self.offsets, self._criterion = hardware, offsets, criterion
+        self.hardware, self.offsets, self.criterion = hardware, offsets, criterion
         self._nearby = nearby
         self._cdtype, self._sizes = backend.dtype_of(rows), tuple(rows.shape[1:3])
         # Short groups are filled with a further antenna, whose channel and weights are 0.
@@ -74,13 +74,13 @@ class Response:
             return self
         _, _, _, _, parts, shared = self._terms(analog)
         cheaper = copy.copy(self)
-        cheaper._criterion = self._nearby(_as_matrices(parts), _as_matrices(shared))
+        cheaper.criterion = self._nearby(_as_matrices(parts), _as_matrices(shared))
         return cheaper
 
     def __call__(self, analog: Analog) -> tuple[Tensor, Analog]:
         """Return the value, [batch], and its gradient."""
         weights, noisy, turns, pairs, parts, shared = self._terms(analog)
-        value, *slopes = self._criterion(_as_matrices(parts), _as_matrices(shared))
+        value, *slopes = self.criterion(_as_matrices(parts), _as_matrices(shared))
         at_parts, at_shared = (self._as_conjugate_parts(slope) for slope in slopes)
         if self.hardware.has_delays:
             by_turn = sum(

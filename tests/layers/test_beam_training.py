@@ -38,7 +38,8 @@ def test_endless_pilots_pick_what_the_precoder_picks(codebook, precision):
     h, no = 1e-25 * random_complex(5, 4, 2, 2, 8, 1, 16), 1e-50 * np.arange(1, 21).reshape(5, 4)
     seed(0)
     index = sq.BeamTraining(rg, codebook, CARRIER, precision=precision, **options, **EXACT)(h, no)
-    expected = sq.CodebookPrecoder(rg, codebook, CARRIER, **options).select_beams(h, no)
+    precoder = sq.CodebookPrecoder(rg, codebook, CARRIER, selection="separate", **options)
+    expected = precoder.select_beams(h, no)
     assert numpy(index).dtype == np.int64
     assert np.array_equal(numpy(index), numpy(expected))
 

@@ -102,7 +102,8 @@ def test_copies_pickles_and_compiled_links_carry_the_bits():
         assert ber(other, 8, -10.0) == ber(link, 8, -10.0) > 0
     b, b_hat, se = backend.compiled(lambda e: link.measure(2, e))(tensor(30.0, "float64"))
     assert np.array_equal(numpy(b), numpy(b_hat))
-    assert numpy(se) == pytest.approx(numpy(link.measure(2, 30.0)[2]), rel=1e-9)
+    # Mixed modes follow the eigenvectors' errors to first order, and XLA has its own solver.
+    assert numpy(se) == pytest.approx(numpy(link.measure(2, 30.0)[2]), rel=1e-8)
 
 
 def test_a_sweep_compares_methods_by_name():
