@@ -35,6 +35,7 @@ def test_drop_in(run_example):
     assert digital <= no_squint < designed < dft < 0.5
 
 
+@pytest.mark.compiles
 def test_train_codebook(run_example):
     se = run_example()["se"]
     assert (

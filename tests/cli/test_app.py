@@ -23,6 +23,7 @@ def test_help_loads_nothing_heavy():
     assert "--scheduler" in shown.stdout
 
 
+@pytest.mark.compiles
 def test_a_run_keeps_the_frameworks_notes_off_the_terminal(tmp_path):
     line = f"{SWEEP} --codebook dft --antennas 4 --uncoded --fft-size 8 --max-draws 9 --quiet"
     line += " --batch-size 9"

@@ -23,6 +23,7 @@ def runs_on_gpu(node):
     return False
 
 
+@pytest.mark.compiles
 def test_every_operation_has_a_gpu_kernel():
     import tensorflow as tf
     from sionna.phy.mimo import StreamManagement

@@ -51,6 +51,7 @@ def test_bad_values_raise_eagerly(cases):
 
 
 @tensorflow_only
+@pytest.mark.compiles
 def test_bad_values_raise_in_a_graph(cases):
     import tensorflow as tf
 
@@ -60,6 +61,7 @@ def test_bad_values_raise_in_a_graph(cases):
 
 
 @tensorflow_only
+@pytest.mark.compiles
 def test_a_bad_sample_is_nan_under_xla_and_spares_the_others(cases):
     def run_all(*values):
         return [case[0](v) for case, v in zip(cases.values(), values, strict=True)]

@@ -1,6 +1,7 @@
 """The layers that design from the channel, compiled and saved."""
 
 import numpy as np
+import pytest
 
 import sionna_squint as sq
 from sionna_squint.precoding.setting import Setting
@@ -33,6 +34,7 @@ def assert_same(actual, expected):
     assert max(relative_error(a, b) for a, b in zip(actual, expected, strict=True)) < 1e-3
 
 
+@pytest.mark.compiles
 def test_a_model_is_saved_and_loaded(tmp_path):
     layout = sq.ArrayLayout(np.tile([[0, 0], [0.5, 0], [0, 0.6]], (2, 1)), np.arange(6) // 3)
     hardware = {"num_delays": 2, "delay_step": 0.1, "max_delay": 2.0, "phase_bits": 4}
@@ -50,6 +52,7 @@ def test_a_model_is_saved_and_loaded(tmp_path):
 
 
 @tensorflow_only
+@pytest.mark.compiles
 def test_xla_equals_eager_and_a_bad_sample_is_nan():
     layer = sq.HybridPrecoder(GRID, 2, CARRIER, num_delays=2, num_iterations=3, **OPTIONS)
     h = np.concatenate([H, 0 * H[:1], np.nan * H[:1]])[:, :, :1]

@@ -46,6 +46,7 @@ def users(num_users, num_ant, seed=0):
 # Eager TensorFlow takes ten times as long over the same code.
 @settings(max_examples=4 if backend.IS_TENSORFLOW else 50)
 @given(st.integers(0, 2**32))
+@pytest.mark.compiles
 def test_the_weights_obey_the_hardware_and_joint_is_never_below_its_starts(seed):
     rng = np.random.default_rng(seed)
     num_users, per_user, spare, num_delays = rng.integers([1, 1, 0, 0], [3, 3, 2, 4])

@@ -61,6 +61,7 @@ def expected_se():
     return np.tile(np.log2(1 + gain / 0.5).mean(axis=1), (3, 1))
 
 
+@pytest.mark.compiles
 def test_a_functional_model_and_the_frozen_file_load_in_a_new_process(tmp_path):
     model = every_layer_model()
     x = np.ones((3, 1, 1, 2, 16), np.complex64)
@@ -156,6 +157,7 @@ def test_precision_follows_sionnas_config_and_keras_dtype(monkeypatch):
 
 
 @tensorflow_only
+@pytest.mark.compiles
 def test_layers_run_in_a_dataset():
     import tensorflow as tf
 

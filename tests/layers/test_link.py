@@ -110,6 +110,7 @@ def test_ls_estimation_works_and_costs_something():
     assert 1.5 * perfect.mean() < estimated.mean() < 0.15
 
 
+@pytest.mark.compiles
 def test_sim_ber_and_plot_ber_take_the_link_as_it_is():
     link = sq.SquintLink(grid(), SMALL, CARRIER)
     mode = {"graph_mode": "xla"} if backend.IS_TENSORFLOW else {}

@@ -124,6 +124,7 @@ def test_the_link_compiles_to_one_graph():
     assert numpy(se) == pytest.approx(mean_se(link, 10.0), rel=1e-4)
 
 
+@pytest.mark.compiles
 def test_a_sweep_compiles_what_it_can_and_charges_the_pilots():
     def link(method, bandwidth):
         return sq.SquintLink(

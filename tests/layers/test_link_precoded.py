@@ -93,6 +93,7 @@ def test_pilots_leave_no_error_floor(kind):
     assert ber(link, 4, 40.0) == 0
 
 
+@pytest.mark.compiles
 def test_copies_pickles_and_compiled_links_carry_the_bits():
     rg = grid(16, **TWO)
     precoder = hybrid(rg, layout=sq.ArrayLayout.linear(16))

@@ -157,6 +157,7 @@ def test_a_wrong_beams_delays_fit_the_taps():
     assert l_max - l_min == sq.cyclic_prefix_length(codebook, 0.6 * CARRIER, CARRIER)
 
 
+@pytest.mark.compiles
 def test_a_saved_link_keeps_its_training(tmp_path):
     probes = sq.rainbow_codebook(16, 0.05, num_delays=8)
     layer = link(grid(32), beam_training="rainbow", probes=probes, num_repetitions=3)

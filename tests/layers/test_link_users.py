@@ -87,6 +87,7 @@ def test_two_cells_interfere():
 
 
 @pytest.mark.parametrize("kind", ["dual-polarised", "sector", "no cells", "uplink"])
+@pytest.mark.slow
 def test_a_planar_codebook_has_its_analytic_se_and_ber(kind):
     codebook = sq.planar_dft_codebook(PANEL, (4, 3))
     if kind == "sector":
@@ -173,6 +174,7 @@ def test_a_trained_precoder_is_measured_and_never_stale():
     assert se != pytest.approx(measured(link(rg, DFT), 8, 0.0)[1], rel=0.01)
 
 
+@pytest.mark.compiles
 def test_a_saved_link_keeps_its_layers_and_users(tmp_path):
     rg = grid(16, num_streams_per_tx=2)
     precoder = sq.CodebookRZFPrecoder(rg, LINES, CARRIER, **down(2))
@@ -182,6 +184,7 @@ def test_a_saved_link_keeps_its_layers_and_users(tmp_path):
     assert np.array_equal(*(measured(x, 4, -9.0, per_user=True)[1] for x in (loaded, layer)))
 
 
+@pytest.mark.compiles
 def test_a_frozen_link_of_config_version_3_loads():
     loaded = keras.saving.load_model(Path(__file__).parent / "samples" / "model-v3.keras")
     rg = grid(16, num_streams_per_tx=2)
@@ -204,6 +207,7 @@ def links_of_config_version_4():
     )
 
 
+@pytest.mark.compiles
 def test_frozen_links_of_config_version_4_load():
     loaded = keras.saving.load_model(Path(__file__).parent / "samples" / "model-v4.keras")
     for pair in zip(loaded.layers[-2:], links_of_config_version_4(), strict=True):

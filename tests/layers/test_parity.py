@@ -172,6 +172,7 @@ def test_compiled_equals_eager(case, restart):
 @pytest.mark.parametrize(
     ("source", "batch", "built"), [("CDL", "int", "outside"), ("system level", "tensor", "inside")]
 )
+@pytest.mark.compiles
 def test_sionnas_defaults_compile(source, batch, built, restart):
     """A user at rest without a line of sight, and a topology from `sim_ber`'s batch size."""
     scene = {"source": source, "los": False, "moving": False, "size": "large"}

@@ -28,6 +28,7 @@ def from_release(folder, release):
     ],
     ids=["choice", "digital", "joint", "old choice", "covariance"],
 )
+@pytest.mark.slow
 def test_only_corrected_links_are_refused_though_their_batches_agree(
     rg, weights, subject, tmp_path
 ):

@@ -64,6 +64,7 @@ def recorded_units(monkeypatch, **changes):
     return small_sweep(**changes), record
 
 
+@pytest.mark.compiles
 def test_a_compiled_sweep_meets_the_theory_and_is_seeded(monkeypatch):
     sizes = {"max_draws": 3000, "draws_per_unit": 1000, "batch_size": 300, "fft_size": 128}
     results, record = recorded_units(
