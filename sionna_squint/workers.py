@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import Future, as_completed
+from concurrent.futures import Future, as_completed, wait
 from functools import cache
 from typing import Any, TypeVar
 
@@ -38,20 +38,21 @@ def spread(jobs: Iterable[Job[Result]], workers: int | None) -> Iterator[tuple[i
     def keep_helpers_busy() -> Iterator[tuple[int, Result]]:
         for future in [future for future in pending if future.done()]:
             yield from _results(future, pending.pop(future))
-        room = _JOBS_AHEAD * helpers - len(pending) if ready is not None and ready.done() else 0
+        is_up = ready is not None and ready.done() and ready.exception() is None
+        room = _JOBS_AHEAD * helpers - len(pending) if is_up else 0
         for number, job in itertools.islice(waiting, room):
             # Pickled at once, since making the next job may change what this one refers to.
             pending[_pool(helpers, os.getpid()).submit(_run, pickle.dumps(job))] = number
 
     try:
         if helpers and workers is not None:
-            (ready := _pool(helpers, os.getpid()).submit(_load)).result()
+            wait([ready := _start(helpers)])
         for number, job in waiting:
             yield from keep_helpers_busy()
             for result in job():
                 yield number, result
                 if helpers and ready is None and time.monotonic() - began > _SECONDS_ALONE:
-                    ready = _pool(helpers, os.getpid()).submit(_load)
+                    ready = _start(helpers)
                 yield from keep_helpers_busy()
         for future in as_completed(pending):
             yield from _results(future, pending[future])
@@ -86,6 +87,17 @@ def _pool(size: int, owner: int) -> Any:
     return loky.ProcessPoolExecutor(
         size, timeout=_IDLE_SECONDS, initializer=_follow, env=one_thread
     )
+
+
+def _start(size: int) -> Future[Any]:
+    """Return a future that fails if no helper can start. The caller then works alone."""
+    try:
+        return _pool(size, os.getpid()).submit(_load)
+    except (OSError, NotImplementedError, loky.BrokenProcessPool) as error:
+        _pool.cache_clear()
+        failed: Future[Any] = Future()
+        failed.set_exception(error)
+        return failed
 
 
 def _follow() -> None:

@@ -60,6 +60,15 @@ def test_an_error_here_ends_the_work_elsewhere():
     )
 
 
+def test_a_system_that_cannot_start_processes_designs_alone(monkeypatch):
+    def refuse(*args, **kwargs):
+        raise PermissionError("no semaphores")
+
+    monkeypatch.setattr("loky.ProcessPoolExecutor", refuse)
+    design = partial(sq.optimal_codebook, 4, 4, 0.1, architecture="analog")
+    assert design(workers=5) == design(workers=1)
+
+
 @pytest.mark.slow
 def test_a_dask_worker_designs_in_its_own_process():
     distributed = pytest.importorskip("distributed")
