@@ -83,10 +83,9 @@ _cores = cache(loky.cpu_count)
 @cache
 def _pool(size: int, owner: int) -> Any:
     """Return a pool of the process `owner`, since a forked one must not use its parent's."""
-    one_thread = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-    return loky.ProcessPoolExecutor(
-        size, timeout=_IDLE_SECONDS, initializer=_follow, env=one_thread
-    )
+    env = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+    env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # A job that loads Sionna would pass for a leak.
+    return loky.ProcessPoolExecutor(size, timeout=_IDLE_SECONDS, initializer=_follow, env=env)
 
 
 def _start(size: int) -> Future[Any]:

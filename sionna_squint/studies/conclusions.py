@@ -33,6 +33,9 @@ def conclusions(report: Report) -> Iterator[str]:
         f"Squint changes the SE of DFT beams by {-loss / best:+z.0%}: from {best:.2f} bit/s/Hz "
         f"{start} to {se['DFT']:.2f} at {setting.squint:.4g}."
     )
+    if not setting.has_theory:
+        doubt = max(row["se_high"] - row["se_low"] for row in report.se) / 2
+        yield f"These SEs are simulated, each within about {doubt:.2f} at 95% confidence."
     for name in DESIGNED:
         gain = se[name] - se["DFT"]
         share = f", which wins back {gain / loss:.0%} of the loss" if 0.005 < gain < loss else ""

@@ -59,6 +59,7 @@ def test_simulate_shows_no_theory_for_a_cdl_channel(cli, fake_units):
     assert "8 antennas, 4 beams" in printed
     assert "its own sector" in printed
     assert "bit/s/Hz at a squint factor of 0.01 to" in printed
+    assert "simulated, each within about" in printed
 
 
 def test_sweep_passes_its_options_on_and_resumes(cli, fake_units):
