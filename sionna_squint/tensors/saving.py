@@ -10,6 +10,7 @@ from sionna.phy.ofdm import PilotPattern, ResourceGrid
 
 from .. import formats
 from ..codebook import Codebook
+from ..layout import ArrayLayout
 from ..validation import refusal
 from . import backend
 from .module_habits import moved
@@ -48,6 +49,9 @@ def decode_arguments(config: dict[str, Any]) -> dict[str, Any]:
             arguments[name] = keras.saving.deserialize_keras_object(arguments[name])
         elif arguments.get(name) is not None:
             arguments[name] = formats.loads(base64.b64decode(arguments[name]))
+    for name in ("layout", "far_layout"):
+        if arguments.get(name) is not None:
+            arguments[name] = ArrayLayout(**arguments[name])
     if arguments.get("resource_grid") is not None:
         grid = _decode_grid(
             arguments["resource_grid"], arguments["precision"], arguments.get("device")
@@ -71,7 +75,14 @@ def grid_for(
     return _decode_grid(_encode_grid(resource_grid), precision, device)
 
 
+def encode_layout(layout: ArrayLayout) -> dict[str, Any]:
+    """Return a layout's constructor arguments as JSON values."""
+    return {"positions": layout.positions.tolist(), "polarization": layout.polarization.tolist()}
+
+
 def _encode(value: Any) -> Any:
+    if isinstance(value, ArrayLayout):
+        return encode_layout(value)
     if isinstance(value, Codebook):
         return base64.b64encode(formats.dumps(value)).decode("ascii")
     if isinstance(value, keras.layers.Layer):

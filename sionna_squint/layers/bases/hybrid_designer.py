@@ -1,6 +1,6 @@
 """What the hybrid precoder and combiner share: the hardware, and designing for it."""
 
-from typing import Any, Self
+from typing import Any
 
 from sionna.phy.mimo import StreamManagement
 from sionna.phy.ofdm import ResourceGrid
@@ -16,6 +16,7 @@ from ...precoding.solve import HybridWeights, analog_stage, digital_stage
 from ...tensors import backend, guards, linalg
 from ...tensors.arithmetic import like
 from ...tensors.backend import Tensor
+from ...tensors.saving import encode_layout
 from ...validation import ANGLE_RULE, check_choice, check_flag, check_integer, refusal
 from .two_stage_layer import TwoStageLayer
 
@@ -84,7 +85,7 @@ class HybridDesigner(TwoStageLayer):
         if num_rf_chains < self._num_streams:
             allowed = f"at least {self._num_streams}, one for each stream"
             raise refusal("num_rf_chains", num_rf_chains, allowed)
-        options |= {"subarrays": subarrays, **(_elements(layout) or {})}
+        options |= {"subarrays": subarrays, **({} if layout is None else encode_layout(layout))}
         self._is_digital = METHODS[method].design is None
         self._steers = "phi" in METHODS[method].takes and (
             self._has_delays or "num_delays" not in METHODS[method].takes
@@ -94,16 +95,6 @@ class HybridDesigner(TwoStageLayer):
         self._setting_for_streams = self._set_up("lmmse", **options)
         if method == "joint" or (self._steers and not squint):
             corrections.made[corrections.ANALOG_STAGE] += 1
-
-    def get_config(self) -> dict[str, Any]:
-        """Return the constructor's arguments as JSON values."""
-        return super().get_config() | {"layout": _elements(self._arguments.layout)}
-
-    @classmethod
-    def from_config(cls, config: dict[str, Any]) -> Self:
-        """Rebuild a layer from `get_config`."""
-        elements = config.get("layout")
-        return super().from_config(config | {"layout": elements and ArrayLayout(**elements)})
 
     @property
     def layout(self) -> ArrayLayout | None:
@@ -238,12 +229,6 @@ class HybridDesigner(TwoStageLayer):
             cosines.append(backend.where(is_cosine, values, like(0, values)))
             valid = valid & guards.per_sample(is_cosine)
         return backend.reshape(backend.stack(cosines, 3), [-1, count, 2]), valid
-
-
-def _elements(layout: ArrayLayout | None) -> dict[str, Any] | None:
-    if layout is None:
-        return None
-    return {"positions": layout.positions.tolist(), "polarization": layout.polarization.tolist()}
 
 
 def _checked_lines(num_delays: Any, max_delay: Any, delay_step: Any) -> dict[str, Any]:

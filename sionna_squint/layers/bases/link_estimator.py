@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sionna.phy.ofdm import ResourceGrid
@@ -29,7 +29,6 @@ from ...validation import (
 )
 
 AXES = ("batch", "num_rx", "num_rx_ant", "num_tx", "num_tx_ant", "num_ofdm_symbols", "fft_size")
-_LAYOUTS = ("layout", "far_layout")
 
 
 @dataclass
@@ -69,20 +68,6 @@ class LinkEstimator(SquintLayer):
         self._wavelength = SPEED_OF_LIGHT / band.carrier_frequency
         self._kind = methods[given.method]
         self._estimate = linalg.OnHost(self._estimated, type(self).__name__)
-
-    def get_config(self) -> dict[str, Any]:
-        """Return the constructor's arguments as JSON values."""
-        layouts = {name: getattr(self._arguments, name) for name in _LAYOUTS}
-        return super().get_config() | {
-            name: x and {key: getattr(x, key).tolist() for key in ("positions", "polarization")}
-            for name, x in layouts.items()
-        }
-
-    @classmethod
-    def from_config(cls, config: dict[str, Any]) -> Self:
-        """Rebuild a layer from `get_config`."""
-        layouts = {name: config[name] and ArrayLayout(**config[name]) for name in _LAYOUTS}
-        return super().from_config(config | layouts)
 
     def _checked_channel(self, name: str, h: Tensor) -> Tensor:
         h = self._complex(h)
@@ -174,7 +159,7 @@ class LinkEstimator(SquintLayer):
 
 def _checked(given: dict[str, Any], methods: dict[str, type[Method]]) -> dict[str, Any]:
     method = check_choice("method", given["method"], methods)
-    for name in _LAYOUTS:
+    for name in ("layout", "far_layout"):
         if not isinstance(given[name], ArrayLayout | None):
             raise refusal(name, given[name], "an ArrayLayout, as array_layout returns, or None")
     checked = given | {

@@ -125,12 +125,7 @@ def _knowledge(
 def _shortcut(
     plan: Plan, tx: End, knowledge: Knowledge, given: SimpleNamespace, timed: bool
 ) -> BeamShortcut | None:
-    if (
-        not _is_lone_beam(plan, given)
-        or tx.beams is None
-        or tx.designs
-        or given.estimator is not None
-    ):
+    if not _is_lone_beam(plan, given) or tx.beams is None or tx.designs:
         return None
     codebook = tx.beams.codebook
     if not codebook.is_linear and codebook.rings is None:
@@ -142,4 +137,5 @@ def _shortcut(
 def _is_lone_beam(plan: Plan, given: SimpleNamespace) -> bool:
     """Return whether one stream takes a line of sight with weights at one end, as in the theory."""
     has_one_end = given.codebook is None or given.combiner is None
-    return given.channel_model is None and plan.num_streams == 1 and has_one_end
+    needs_rays = given.channel_model is not None or given.estimator is not None
+    return not needs_rays and plan.num_streams == 1 and has_one_end
