@@ -99,6 +99,13 @@ LONG = sq.dft_codebook(2, 1).replace(delays=[[0, 1e6]])
         (lambda: sq.outage_probability(LONG, 0.05, 0), "delays times the bandwidth"),
         (lambda: sq.average_se(LONG, 0.05), "delays times the bandwidth"),
         (lambda: sq.worst_gain(LONG, 0.05), "delays times the bandwidth"),
+        (lambda: sq.uncoded_ber(LONG, 0.05, 0), "delays times the bandwidth"),
+        (lambda: sq.average_se(LONG, sq.Bands([24e9, 29e9], 1e9)), "delays times the bandwidth"),
+        (lambda: sq.average_se(LONG.replace(rings=sq.Rings([1, 9], 28e9)), 0.05), "delays times"),
+        (
+            lambda: sq.worst_gain(LONG.replace(vertical_cells=sq.Cells([-1, 1])), 0.05),
+            "delays times",
+        ),
     ],
 )
 def test_sizes_that_cannot_finish_are_refused(call, message):
